@@ -1,0 +1,1 @@
+"""Pulsars made of Gaussian components, and simulated observations of them."""

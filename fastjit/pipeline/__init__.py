@@ -1,0 +1,1 @@
+"""Which steps run, where, and how they resume."""
