@@ -47,7 +47,7 @@ def plan_fourier(size: int) -> FourierPlan:
     """Plan a forward transform of `size` points: a power of two, 16 or more."""
     radices, outer = [], size // BLOCK
     while outer > 1:
-        radices.append(16 if outer == 16 and LANES == 16 else 4 if outer == 16 else min(outer, 8))
+        radices.append(4 if outer == 16 else min(outer, 8))  # radix 16 would spill its registers
         outer //= radices[-1]
     radices.append(min(size, BLOCK) // 8)
 
@@ -63,12 +63,12 @@ def plan_fourier(size: int) -> FourierPlan:
     return FourierPlan(size, np.array(radices), np.concatenate(twiddles).astype(np.complex64), index + GAP * (index // BLOCK))
 
 
-def _small_transform(values: list[Complex]) -> list[Complex]:
+def small_transform(values: list[Complex]) -> list[Complex]:
     """Emit an unrolled transform, with no multiplication by ±1 or ±i."""
     size = len(values)
     if size == 1:
         return values
-    even, odd = _small_transform(values[::2]), _small_transform(values[1::2])
+    even, odd = small_transform(values[::2]), small_transform(values[1::2])
     low, high = [], []
     for k, (first, second) in enumerate(zip(even, odd, strict=True)):
         if 4 * k == size:
@@ -83,6 +83,14 @@ def _small_transform(values: list[Complex]) -> list[Complex]:
     return low + high
 
 
+def store_legs(values: list[Complex], legs: list[Memory], twiddles: Memory | None) -> None:
+    """Emit the stores of a butterfly, each but the first times its twiddle."""
+    for leg, value in enumerate(values):
+        if leg and twiddles:
+            value = value * Complex.repeat(twiddles.builder, twiddles.at(leg - 1).scalar())
+        legs[leg].store_complex(value)
+
+
 def _butterfly(radix: int, twiddled: bool = True) -> Callable[..., None]:
     """A function that transforms `radix` slots, `stride` apart, in registers."""
 
@@ -92,29 +100,24 @@ def _butterfly(radix: int, twiddled: bool = True) -> Callable[..., None]:
             start = Memory.of(context, builder, tile, values[0]).at(values[1], 2 * LANES)
             table = Memory.of(context, builder, twiddles, values[3]).at(values[4])
             legs = [start.at(values[2], 2 * LANES * leg) for leg in range(radix)]
-            for leg, value in enumerate(_small_transform([leg.load_complex() for leg in legs])):
-                if leg and twiddled:
-                    value = value * Complex.repeat(builder, builder.load(table.at(leg - 1).start))
-                legs[leg].store_complex(value)
+            store_legs(small_transform([leg.load_complex() for leg in legs]), legs, table if twiddled else None)
 
         return types.void(tile, types.intp, types.intp, twiddles, types.intp), lower
 
     return butterfly
 
 
-_radix2, _radix4, _radix8, _radix16 = map(_butterfly, (2, 4, 8, 16))
+_radix2, _radix4, _radix8 = map(_butterfly, (2, 4, 8))
 _last_radix8 = _butterfly(8, twiddled=False)
 
 
 @helper
-def _one_pass(tile: Tile, start: int, span: int, radix: int, twiddles: NDArray[np.complex64], offset: int) -> None:
+def one_pass(tile: Tile, start: int, span: int, radix: int, twiddles: NDArray[np.complex64], offset: int) -> None:
     count = span // radix
     stride = slot(count)
     for index in range(start, start + count):
         if radix == 8:
             _radix8(tile, slot(index), stride, twiddles, offset)
-        elif radix == 16:
-            _radix16(tile, slot(index), stride, twiddles, offset)
         elif radix == 4:
             _radix4(tile, slot(index), stride, twiddles, offset)
         else:
@@ -128,7 +131,7 @@ def fourier_transform(tile: Tile, plan: FourierPlan) -> None:
     span, offset = plan.size, 0
     for radix in plan.radices:
         for start in range(0, plan.size, span):
-            _one_pass(tile, start, span, radix, plan.twiddles, offset)
+            one_pass(tile, start, span, radix, plan.twiddles, offset)
             if span <= BLOCK:
                 for index in range(start, start + span, 8):
                     _last_radix8(tile, slot(index), 1, plan.twiddles, 0)

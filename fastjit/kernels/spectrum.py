@@ -29,6 +29,7 @@ from fastjit.kernels.lanes import (
     where,
     whole_vectors,
 )
+from fastjit.kernels.rowwise import LOOKAHEAD, RowPlan, plan_rows, transform_across, transform_rows
 from fastjit.kernels.samples import Samples
 from fastjit.kernels.tiles import read_tile, sample_index
 
@@ -42,6 +43,7 @@ class Transform(NamedTuple):
     plan: FourierPlan
     factors: NDArray[np.complex64]  # twiddles that part the even bins from the odd, or Bluestein's chirp
     response: NDArray[np.complex64]  # the spectrum of Bluestein's filter; empty for a power of two
+    rows: RowPlan
     starts: NDArray[np.int64]
     tile: Tile
     spare: Tile
@@ -56,8 +58,8 @@ def spectrum_width(bins: int) -> int:
 def new_transform(bins: int) -> Transform:
     plan, factors, response = _tables(bins)
     spare = fourier_tile(plan.size if response.size else 0)
-    starts = np.zeros(LANES, np.int64)
-    return Transform(bins, plan, factors, response, starts, fourier_tile(plan.size), spare, new_tile(spectrum_width(bins)))
+    starts, tile = np.zeros(LANES + LOOKAHEAD, np.int64), fourier_tile(plan.size + plan.size // LANES)
+    return Transform(bins, plan, factors, response, plan_rows(bins), starts, tile, spare, new_tile(spectrum_width(bins)))
 
 
 @functools.lru_cache(maxsize=32)
@@ -74,8 +76,9 @@ def _tables(bins: int) -> tuple[FourierPlan, NDArray[np.complex64], NDArray[np.c
 
 
 @helper
-def _part_halves(work: Transform, gain: Vector, wanted: int) -> Vector:
-    half, position = work.plan.size, work.plan.position
+def _part_halves(work: Transform, position: NDArray[np.int64], gain: Vector, wanted: int, stored: int) -> Vector:
+    """Make real spectra from packed ones, of which only `stored` frequencies at each end are in the tile."""
+    half = work.plan.size
     tile, spectrum = work.tile, work.spectrum
     packed = load_complex(tile, 0) * gain
     store_complex(spectrum, 0, make_complex(packed.real + packed.imag, 0.0))
@@ -88,9 +91,10 @@ def _part_halves(work: Transform, gain: Vector, wanted: int) -> Vector:
         store_complex(spectrum, k, even + odd)
         store_complex(spectrum, half - k, conjugate(even - odd))
     rest = repeat(0.0)
-    for k in range(pairs + 1, half - pairs):  # parting a pair would not change its total power
-        packed = load_complex(tile, entry(position, k)) * gain
-        rest += dot(packed, packed)
+    for first, stop in ((pairs + 1, stored), (half - stored, half - pairs)):
+        for k in range(first, stop):  # parting a pair would not change its total power
+            packed = load_complex(tile, entry(position, k)) * gain
+            rest += dot(packed, packed)
     for k in range(max(wanted + 1, half - pairs), half):
         rest += dot(load_complex(spectrum, k), load_complex(spectrum, k))
     return rest
@@ -126,7 +130,7 @@ def transform_tile(work: Transform, gain: Vector, wanted: int) -> Vector:
     if work.response.size:
         return _bluestein(work, gain, wanted)
     fourier_transform(work.tile, work.plan)
-    return _part_halves(work, gain, wanted)
+    return _part_halves(work, work.plan.position, gain, wanted, work.plan.size // 2)
 
 
 @helper
@@ -134,10 +138,20 @@ def read_spectra(samples: Samples, row: int, channel: int, work: Transform, want
     """Transform a tile of profiles, each as (profile − level) / size, which float32 can square.
 
     Returns level, size, and the power above `wanted`. A profile that is constant or not finite has
-    size 0 and a spectrum of zeros.
+    size 0 and a spectrum of zeros. The last row is repeated where the rows run out.
     """
-    level, size = read_tile(samples, row, channel, work.bins, work.starts, work.tile)
-    rest = transform_tile(work, 1.0 / size, wanted)
+    for lane in range(LANES + LOOKAHEAD):
+        next_row, next_channel = row + lane, channel
+        if lane >= LANES and channel + 1 < samples.channels:
+            next_row, next_channel = next_row - LANES, channel + 1
+        work.starts[lane] = min(next_row, samples.rows - 1) * samples.row_stride + next_channel * samples.channel_stride
+    if work.rows.position.size:
+        level, size = transform_rows(samples, work.starts, work.rows, work.tile)
+        stored, rest = transform_across(work.rows, work.tile, 1.0 / size, wanted)
+        rest += _part_halves(work, work.rows.position, 1.0 / size, wanted, stored)
+    else:
+        level, size = read_tile(samples, work.starts, work.bins, work.tile)
+        rest = transform_tile(work, 1.0 / size, wanted)
     usable = abs(load(work.spectrum, 0)) < np.inf  # any NaN or infinity reaches harmonic 0
     if any_lane(~usable):
         for index in range(work.spectrum.size // LANES):

@@ -15,14 +15,7 @@ from fastjit.kernels.compiler import LANES, helper
 from fastjit.kernels.fft import slot
 from fastjit.kernels.lanes import REAL, Tile, Vector, maximum, repeat, store, with_lane
 from fastjit.kernels.samples import Samples
-from fastjit.kernels.vectors import FLOATS, INTEGERS, Memory, Real, transpose
-
-
-def _split_int16(words: Real) -> list[Real]:
-    builder, sixteen = words.builder, INTEGERS([16] * LANES)
-    bits = builder.bitcast(words.value, INTEGERS)
-    halves = builder.ashr(builder.shl(bits, sixteen), sixteen), builder.ashr(bits, sixteen)
-    return [Real(builder, builder.sitofp(half, FLOATS)) for half in halves]
+from fastjit.kernels.vectors import Memory, Real, split_int16, transpose
 
 
 def _square_reader(decode: Callable[[Real], list[Real]]) -> Callable[..., Vector]:
@@ -34,7 +27,7 @@ def _square_reader(decode: Callable[[Real], list[Real]]) -> Callable[..., Vector
             source = Memory.of(context, builder, memory, values[0]).at(values[2])
             table = Memory.of(context, builder, starts, values[1])
             target = Memory.of(context, builder, tile, values[4]).at(values[5], LANES)
-            words = transpose(source.at(builder.load(table.at(lane).start)).load() for lane in range(LANES))
+            words = transpose(source.at(table.at(lane).scalar()).load() for lane in range(LANES))
             bins = [vector - Real(builder, values[3]) for word in words for vector in decode(word)]
             for position, vector in enumerate(bins):
                 target.at(position, LANES).store(vector)
@@ -46,7 +39,7 @@ def _square_reader(decode: Callable[[Real], list[Real]]) -> Callable[..., Vector
 
 
 _read_float32 = _square_reader(lambda words: [words])
-_read_int16 = _square_reader(_split_int16)  # turning pairs of samples over halves the shuffles
+_read_int16 = _square_reader(split_int16)  # turning pairs of samples over halves the shuffles
 
 
 @intrinsic
@@ -74,7 +67,7 @@ def sample_index(bin_: int) -> int:
 
 
 @helper
-def _read_bin(samples: Samples, starts: NDArray[np.int64], offset: int) -> Vector:
+def read_bin(samples: Samples, starts: NDArray[np.int64], offset: int) -> Vector:
     vector = repeat(0.0)
     for lane in range(LANES):
         vector = with_lane(vector, lane, _sample_at(samples.memory, starts[lane] + offset, samples.is_float))
@@ -82,19 +75,15 @@ def _read_bin(samples: Samples, starts: NDArray[np.int64], offset: int) -> Vecto
 
 
 @helper
-def read_tile(
-    samples: Samples, row: int, channel: int, bins: int, starts: NDArray[np.int64], tile: Tile
-) -> tuple[Vector, Vector]:
-    """Read one channel of LANES rows, repeating the last row where they run out.
+def read_tile(samples: Samples, starts: NDArray[np.int64], bins: int, tile: Tile) -> tuple[Vector, Vector]:
+    """Read the LANES profiles that begin at the bytes `starts`.
 
     Returns each profile's first sample, which is taken off so that a high baseline costs no digits,
-    and the largest magnitude left. `starts` is scratch space for LANES integers.
+    and the largest magnitude left.
     """
-    for lane in range(LANES):
-        starts[lane] = min(row + lane, samples.rows - 1) * samples.row_stride + channel * samples.channel_stride
     width = 4 if samples.is_float else 2
     step = 4 * LANES // width
-    level, reach = _read_bin(samples, starts, 0 * width), repeat(0.0)
+    level, reach = read_bin(samples, starts, 0 * width), repeat(0.0)
     whole = bins - bins % step
     for first in range(0, whole, step):
         if samples.is_float:
@@ -102,7 +91,7 @@ def read_tile(
         else:
             reach = maximum(reach, _read_int16(samples.memory, starts, 2 * first, level, tile, sample_index(first)))
     for bin_ in range(whole, bins):
-        vector = _read_bin(samples, starts, width * bin_) - level
+        vector = read_bin(samples, starts, width * bin_) - level
         store(tile, sample_index(bin_), vector)
         reach = maximum(reach, abs(vector))
     return level, reach
@@ -119,7 +108,7 @@ def _add_square(_: Any, tile: Any, index: Any, rows: Any, starts: Any) -> Any:
         target = Memory.of(context, builder, rows, values[2]).at(values[1])
         table = Memory.of(context, builder, starts, values[3])
         for lane, vector in enumerate(_turned(context, builder, tile, values[0], values[1])):
-            row = target.at(builder.load(table.at(lane).start))
+            row = target.at(table.at(lane).scalar())
             row.store(row.load() + vector)
 
     return types.void(tile, types.intp, rows, starts), lower
@@ -140,3 +129,14 @@ def sum_lanes(_: Any, tile: Any, index: Any) -> Any:
         return functools.reduce(operator.add, _turned(context, builder, tile, *values)).value
 
     return REAL(tile, types.intp), lower
+
+
+@intrinsic
+def turn_square(_: Any, tile: Any) -> Any:
+    """Turn the first LANES vectors over, in place."""
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        for index, vector in enumerate(_turned(context, builder, tile, values[0], 0)):
+            Memory.of(context, builder, tile, values[0]).at(index, LANES).store(vector)
+
+    return types.void(tile), lower

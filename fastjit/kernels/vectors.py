@@ -114,6 +114,9 @@ class Memory:
         index = cgutils.intp_t(index) if isinstance(index, int) else index
         return Memory(self.builder, self.builder.gep(self.start, [self.builder.mul(index, index.type(unit))]))
 
+    def scalar(self) -> ir.Value:
+        return self.builder.load(self.start)
+
     def load(self) -> Real:
         return Real(self.builder, self.builder.load(self._as_vector(), align=1))
 
@@ -154,3 +157,11 @@ def transpose(rows: Iterable[Real]) -> list[Real]:
                 rows[row + step] = Real(builder, builder.shuffle_vector(*pair, high))
         step *= 2
     return rows
+
+
+def split_int16(words: Real) -> list[Real]:
+    """The first and the second int16 of each 32-bit lane, as floats."""
+    builder, sixteen = words.builder, INTEGERS([16] * LANES)
+    bits = builder.bitcast(words.value, INTEGERS)
+    halves = builder.ashr(builder.shl(bits, sixteen), sixteen), builder.ashr(bits, sixteen)
+    return [Real(builder, builder.sitofp(half, FLOATS)) for half in halves]
