@@ -60,7 +60,9 @@ def plan_fourier(size: int) -> FourierPlan:
         frequency, digit = np.divmod(frequency, radix)
         index += digit * span
     index += frequency
-    return FourierPlan(size, np.array(radices), np.concatenate(twiddles).astype(np.complex64), index + GAP * (index // BLOCK))
+    return FourierPlan(
+        size, np.array(radices), np.concatenate(twiddles).astype(np.complex64), index + GAP * (index // BLOCK)
+    )
 
 
 def small_transform(values: list[Complex]) -> list[Complex]:

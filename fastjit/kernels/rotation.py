@@ -34,7 +34,7 @@ def advance(spectrum: Tile, harmonics: int, rotation: NDArray[np.float64]) -> No
         step_real, step_imag = with_lane(step_real, lane, step.real), with_lane(step_imag, lane, step.imag)
         for _ in range(4):  # 2⁴ = _RUN
             step *= step
-        rotation[1, lane], rotation[2, lane], rotation[3, lane], rotation[4, lane] = step.real, step.imag, 1, 0
+        rotation[1, lane], rotation[2, lane], rotation[3, lane], rotation[4, lane] = (step.real, step.imag, 1, 0)
     steps = make_complex(step_real, step_imag)
     for first in range(0, harmonics + 1, _RUN):
         real = imag = repeat(0.0)

@@ -18,7 +18,16 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from fastjit.kernels.compiler import LANES, helper
-from fastjit.kernels.fft import BLOCK, FourierPlan, fourier_tile, one_pass, plan_fourier, slot, small_transform, store_legs
+from fastjit.kernels.fft import (
+    BLOCK,
+    FourierPlan,
+    fourier_tile,
+    one_pass,
+    plan_fourier,
+    slot,
+    small_transform,
+    store_legs,
+)
 from fastjit.kernels.lanes import REAL, Tile, Vector, load, maximum, new_tile, repeat, store
 from fastjit.kernels.samples import Samples
 from fastjit.kernels.tiles import read_bin, turn_square
@@ -104,7 +113,9 @@ def _first_pass(radix: int, is_float: bool) -> Callable[..., Vector]:
         return builder.uitofp(changed, FLOATS)
 
     @intrinsic
-    def first_pass(_: Any, memory: Any, twiddles: Any, row: Any, start: Any, upcoming: Any, count: Any, stride: Any) -> Any:
+    def first_pass(
+        _: Any, memory: Any, twiddles: Any, row: Any, start: Any, upcoming: Any, count: Any, stride: Any
+    ) -> Any:
         return REAL(memory, twiddles, row, *[types.intp] * 4), emit
 
     return first_pass
@@ -121,7 +132,9 @@ def _last_pass(_: Any, row: Any, place: Any, twiddles: Any, square: Any, tile: A
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         source = Memory.of(context, builder, row, values[0]).at(values[1], 2 * LANES)
         table = Memory.of(context, builder, twiddles, values[2]).at(values[3], 2 * LANES)
-        target = Memory.of(context, builder, tile, values[4]).at(values[3], 2 * LANES * _SQUARE).at(values[5], 2 * LANES)
+        target = (
+            Memory.of(context, builder, tile, values[4]).at(values[3], 2 * LANES * _SQUARE).at(values[5], 2 * LANES)
+        )
         for leg, value in enumerate(small_transform([source.at(leg, 2 * LANES).load_complex() for leg in range(8)])):
             target.at(leg, 2 * LANES * _SQUARE).store_complex(value * table.at(leg, 2 * LANES).load_complex())
 
@@ -135,7 +148,7 @@ def transform_rows(samples: Samples, starts: NDArray[np.int64], rows: RowPlan, t
     radix = plan.radices[0]
     count = plan.size // radix
     for lane in range(LANES):
-        arguments = samples.memory, plan.twiddles, row, starts[lane], starts[lane + LOOKAHEAD], count, slot(count)
+        arguments = (samples.memory, plan.twiddles, row, starts[lane], starts[lane + LOOKAHEAD], count, slot(count))
         if samples.is_float:
             reach = _float8(*arguments) if radix == 8 else _float4(*arguments) if radix == 4 else _float2(*arguments)
         else:

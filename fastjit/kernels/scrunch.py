@@ -6,18 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.kernels.compiler import LANES, helper, kernel
-from fastjit.kernels.lanes import (
-    Tile,
-    Vector,
-    dot,
-    lane_of,
-    load,
-    load_complex,
-    repeat,
-    store,
-    store_complex,
-    with_lane,
-)
+from fastjit.kernels.lanes import Tile, Vector, dot, lane_of, load_complex, repeat, store, store_complex, with_lane
 from fastjit.kernels.rotation import advance
 from fastjit.kernels.samples import Samples
 from fastjit.kernels.spectrum import Transform, read_spectra
@@ -43,7 +32,7 @@ class Totals(NamedTuple):
     groups: NDArray[np.float32]  # (group × subband, spectrum); empty if not wanted
     subbands: int
     power: NDArray[np.float64]  # (channel, harmonic), unweighted; empty if channels are not timed
-    fits: NDArray[np.float64]  # (row × channel, COLUMNS), with amplitudes and noise not yet scaled
+    fits: NDArray[np.float64]  # (row × channel, COLUMNS)
 
 
 class Scratch(NamedTuple):
@@ -59,7 +48,9 @@ def _add_spectra(spectrum: Tile, gain: Vector, total: Tile) -> None:
 
 
 @helper
-def _add_power(work: Transform, gain: Vector, unit: float, above: int, power: NDArray[np.float64], channel: int) -> Vector:
+def _add_power(
+    work: Transform, gain: Vector, unit: float, above: int, power: NDArray[np.float64], channel: int
+) -> Vector:
     """Add the tile's power, times (gain · unit)², to a channel. Return each lane's own above a harmonic."""
     rest, square = repeat(0.0), gain * gain
     for first in range(0, power.shape[1], LANES):
@@ -92,7 +83,9 @@ def _close_subband(row: int, subband: int, labels: Labels, work: Transform, scra
 
 
 @kernel
-def scrunch(samples: Samples, labels: Labels, work: Transform, matcher: Matcher, scratch: Scratch, totals: Totals) -> None:
+def scrunch(
+    samples: Samples, labels: Labels, work: Transform, matcher: Matcher, scratch: Scratch, totals: Totals
+) -> None:
     """Add a (row, channel, bin) slab to the totals. Harmonic 0, the baseline, is left out of the sums."""
     half, width = work.bins // 2, totals.band.shape[1]
     for row in range(0, samples.rows, LANES):
@@ -115,7 +108,9 @@ def scrunch(samples: Samples, labels: Labels, work: Transform, matcher: Matcher,
             if totals.power.size and unit > 0:
                 rest = _add_power(work, relative / unit, unit, matcher.search.harmonics, totals.power, channel)
                 first = row * samples.channels + channel
-                match_tile(work.spectrum, rest, size, repeat(0.0), matcher, totals.fits, first, samples.channels, count)
+                match_tile(
+                    work.spectrum, rest, relative, repeat(0.0), matcher, totals.fits, first, samples.channels, count
+                )
             if channel + 1 == samples.channels or labels.subband[channel + 1] != labels.subband[channel]:
                 _close_subband(row, labels.subband[channel], labels, work, scratch, totals)
         for lane in range(LANES):

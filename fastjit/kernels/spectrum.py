@@ -33,8 +33,6 @@ from fastjit.kernels.rowwise import LOOKAHEAD, RowPlan, plan_rows, transform_acr
 from fastjit.kernels.samples import Samples
 from fastjit.kernels.tiles import read_tile, sample_index
 
-MIN_BINS = 16
-
 
 class Transform(NamedTuple):
     """Tables and scratch space for the spectra of one tile. Each thread needs its own."""
@@ -59,7 +57,9 @@ def new_transform(bins: int) -> Transform:
     plan, factors, response = _tables(bins)
     spare = fourier_tile(plan.size if response.size else 0)
     starts, tile = np.zeros(LANES + LOOKAHEAD, np.int64), fourier_tile(plan.size + plan.size // LANES)
-    return Transform(bins, plan, factors, response, plan_rows(bins), starts, tile, spare, new_tile(spectrum_width(bins)))
+    return Transform(
+        bins, plan, factors, response, plan_rows(bins), starts, tile, spare, new_tile(spectrum_width(bins))
+    )
 
 
 @functools.lru_cache(maxsize=32)
@@ -134,7 +134,9 @@ def transform_tile(work: Transform, gain: Vector, wanted: int) -> Vector:
 
 
 @helper
-def read_spectra(samples: Samples, row: int, channel: int, work: Transform, wanted: int) -> tuple[Vector, Vector, Vector]:
+def read_spectra(
+    samples: Samples, row: int, channel: int, work: Transform, wanted: int
+) -> tuple[Vector, Vector, Vector]:
     """Transform a tile of profiles, each as (profile − level) / size, which float32 can square.
 
     Returns level, size, and the power above `wanted`. A profile that is constant or not finite has

@@ -48,7 +48,10 @@ def _sample_at(_: Any, memory: Any, offset: Any, is_float: Any) -> Any:
         start = Memory.of(context, builder, memory, values[0]).at(values[1]).start
         with builder.if_else(values[2]) as (floating, integer):
             with floating:
-                real, real_block = builder.load(builder.bitcast(start, ir.FloatType().as_pointer()), align=1), builder.block
+                real, real_block = (
+                    builder.load(builder.bitcast(start, ir.FloatType().as_pointer()), align=1),
+                    builder.block,
+                )
             with integer:
                 whole = builder.load(builder.bitcast(start, ir.IntType(16).as_pointer()), align=1)
                 whole, whole_block = builder.sitofp(whole, ir.FloatType()), builder.block

@@ -16,8 +16,10 @@ from fastjit.kernels.lanes import (
     lane_of,
     load_complex,
     make_complex,
+    new_tile,
     repeat,
     store_complex,
+    where,
     with_lane,
 )
 from fastjit.kernels.peak import Search, find_peak, new_search
@@ -71,14 +73,23 @@ def new_matcher(template: NDArray[Any], off_pulse: NDArray[np.bool_], passed: ND
     )
 
 
+def with_own_scratch(matcher: Matcher) -> Matcher:
+    """A copy for another thread."""
+    search = matcher.search
+    return matcher._replace(
+        search=search._replace(grid=new_tile(search.grid.size // LANES), cross=new_tile(search.cross.size // LANES))
+    )
+
+
 @helper
-def _residual(spectrum: Tile, matcher: Matcher, amplitude: Vector, step: Vector) -> tuple[Vector, Vector]:
+def _residual(
+    spectrum: Tile, matcher: Matcher, amplitude: Vector, phasor: Vector, step: Vector
+) -> tuple[Vector, Vector]:
     """The residual's power, and its harmonic 0 if its off-pulse level is to be zero.
 
     Summing it directly avoids the cancellation in Σ|P|² − a² that a bright pulse would suffer.
     """
     power = level = repeat(0.0)
-    phasor = step
     for k in range(1, matcher.search.harmonics + 1):
         residual = load_complex(spectrum, k) * phasor - repeat(entry(matcher.shape, k)) * amplitude
         power += dot(residual, residual)
@@ -89,7 +100,15 @@ def _residual(spectrum: Tile, matcher: Matcher, amplitude: Vector, step: Vector)
 
 @helper
 def match_tile(
-    spectrum: Tile, rest: Vector, size: Vector, leaked: Vector, matcher: Matcher, fits: NDArray[np.float64], first: int, stride: int, count: int
+    spectrum: Tile,
+    rest: Vector,
+    size: Vector,
+    leaked: Vector,
+    matcher: Matcher,
+    fits: NDArray[np.float64],
+    first: int,
+    stride: int,
+    count: int,
 ) -> None:
     """Fit the first `count` spectra of a tile, and write them to `fits[first::stride]`.
 
@@ -97,11 +116,12 @@ def match_tile(
     harmonics. A fit with no positive, curved peak is NaN.
     """
     search = matcher.search
+    sign = where(size < 0.0, -1.0, 1.0)  # a stored scale may be negative
     for k in range(1, search.harmonics + 1):
-        cross = load_complex(spectrum, k) * conjugate(repeat(entry(matcher.shape, k)))
+        cross = load_complex(spectrum, k) * conjugate(repeat(entry(matcher.shape, k))) * sign
         store_complex(search.cross, k, make_complex(cross.real - leaked * entry(matcher.leak, k), cross.imag))
     height, curvature, point, offset, phasor = find_peak(search)
-    power, excess = _residual(spectrum, matcher, height, phasor)
+    power, excess = _residual(spectrum, matcher, height, phasor * sign, phasor)
     power += rest
 
     freedom = 2 * ((matcher.bins - 1) // 2) - 2
@@ -117,8 +137,8 @@ def match_tile(
         toa = lane_of(point, lane) / (2 * search.plan.size) + lane_of(offset, lane) / (2 * np.pi)
         fits[row, TOA] = toa - 1 if toa >= 0.5 else toa
         fits[row, TOA_ERROR] = math.sqrt(residual / (freedom * amplitude * sharpness)) / (2 * np.pi)
-        fits[row, AMPLITUDE] = amplitude * lane_of(size, lane) / matcher.norm
-        fits[row, NOISE] = math.sqrt(2 * residual / (freedom * matcher.bins)) * lane_of(size, lane)
+        fits[row, AMPLITUDE] = amplitude * abs(lane_of(size, lane)) / matcher.norm
+        fits[row, NOISE] = math.sqrt(2 * residual / (freedom * matcher.bins)) * abs(lane_of(size, lane))
         energy = amplitude**2 + residual + (amplitude * matcher.area + extra_area) ** 2 / 2
         sine_squared = (residual + extra_area**2 / (2 * template_energy)) / energy
         fits[row, MISMATCH] = sine_squared / (1 + math.sqrt(abs(1 - sine_squared)))

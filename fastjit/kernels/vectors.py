@@ -93,9 +93,7 @@ class Complex:
     def __mul__(self, other: Complex | Real) -> Complex:
         if isinstance(other, Real):
             return Complex(self.real * other, self.imag * other)
-        return Complex(
-            self.real * other.real - self.imag * other.imag, self.real * other.imag + self.imag * other.real
-        )
+        return Complex(self.real * other.real - self.imag * other.imag, self.real * other.imag + self.imag * other.real)
 
 
 @dataclass(frozen=True)

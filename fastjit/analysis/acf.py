@@ -1,0 +1,115 @@
+"""The mean single-pulse ACF beside the average profile's, and the jitter parameter from their widths."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastjit.analysis.estimate import Estimate, Unsupported
+from fastjit.analysis.noise import Noise
+from fastjit.analysis.profiles import autocorrelate
+from fastjit.reducers.sums import ProfileSums
+
+_FLOOR = 0.02  # of the ACF's peak: a level that noise seldom hides
+_EXTENSION = 1.7  # takes a Gaussian from that level out to 4.8 σ
+
+
+@dataclass(frozen=True)
+class AcfComparison:
+    """ACFs at lags of 0 to bins // 2 bins, without their noise and scaled to 1 at lag 0."""
+
+    single: NDArray[np.float64]  #: the mean over pulses, so bright ones count for more
+    average: NDArray[np.float64]  #: of the average profile
+    lags: int  #: how many lags, from 0, hold signal and enter the widths
+    single_width: float  #: rms, in cycles
+    average_width: float
+    jitter_parameter: Estimate | Unsupported  #: √(average_width² / single_width² − 1)
+
+
+def compare_acfs(sums: ProfileSums, noise: Noise) -> AcfComparison:
+    """Compare the ACFs of aligned, baseline-free pulses. The error is a jackknife over the segments."""
+    bins = sums.profile.shape[1]
+    used = sums.count > 0
+    # Row 0 holds every segment, and each later row all but one.
+    count, profile, power, variance = (
+        np.concatenate([[total := values.sum(axis=0)], total - values[used]])
+        for values in (sums.count, sums.profile, sums.power, sums.variance)
+    )
+    radiometer = variance[:, None] * noise.power()
+    single, average = (_normalised(spectra - radiometer, bins) for spectra in (power, abs(np.fft.rfft(profile)) ** 2))
+    lags = signal_lags(average[0])
+    narrow, wide = (_mean_square_lag(acfs, lags) / bins**2 for acfs in (single, average))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        widths = float(np.sqrt(narrow[0])), float(np.sqrt(wide[0]))
+        return AcfComparison(single[0], average[0], lags, *widths, _jitter_parameter(narrow, wide, int(count[0])))
+
+
+def signal_lags(acf: NDArray[np.float64]) -> int:
+    """How many lags the central lobe covers, with its wings but without any lobe from another component."""
+    low = np.flatnonzero(~(acf > _FLOOR))
+    if not low.size:
+        return len(acf)
+    stop = min(int(np.ceil(_EXTENSION * low[0])) + 1, len(acf))
+    wings = acf[low[0] : stop]
+    rising = np.flatnonzero(wings > 2 * _FLOOR)
+    return max(2, int(low[0] + wings[: rising[0]].argmin()) + 1 if rising.size else stop)
+
+
+def pulse_widths(profiles: NDArray[Any], variance: NDArray[np.float64], noise: Noise, lags: int) -> NDArray[np.float64]:
+    """The rms ACF width in cycles of each baseline-free (row, bin) profile; NaN where noise hides it."""
+    bins = profiles.shape[1]
+    raw = autocorrelate(profiles, threads=1)[:, :lags]
+    energy = np.einsum("ij,ij->i", profiles, profiles, dtype=np.float64)
+    radiometer = np.fft.irfft(noise.power(), bins)[:lags]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.sqrt(_mean_square_lag(raw - (variance / energy)[:, None] * radiometer, lags)) / bins
+
+
+def channel_acfs(power: NDArray[np.float64], average: NDArray[np.float64], bins: int) -> NDArray[np.float64]:
+    """Mean ACFs, (channel, lag), from mean (channel, harmonic) power spectra that lack a baseline.
+
+    The noise is taken as white, at the level of the top quarter of harmonics. The baseline is set so
+    that each ACF matches the band's `average` ACF over the lags where that is lowest.
+    """
+    inner = (bins + 1) // 2
+    signal = power - power[:, inner - max(inner // 4, 2) : inner].mean(axis=1, keepdims=True)
+    signal[:, 0] = signal[:, inner:] = 0
+    acfs = np.fft.irfft(signal, bins)[:, : bins // 2 + 1]
+    if not np.isfinite(average).all():
+        return np.full(acfs.shape, np.nan)
+    quiet = average <= max(np.quantile(average, 0.1), 0.1 * _FLOOR)
+    floor = average[quiet].mean()
+    acfs -= acfs[:, quiet].mean(axis=1, keepdims=True)
+    return floor + (1 - floor) * acfs / np.where(acfs[:, :1] > 0, acfs[:, :1], np.nan)
+
+
+def _normalised(power: NDArray[np.float64], bins: int) -> NDArray[np.float64]:
+    acfs = np.fft.irfft(power, bins)[:, : bins // 2 + 1]
+    return acfs / np.where(acfs[:, :1] > 0, acfs[:, :1], np.nan)
+
+
+def _mean_square_lag(acfs: NDArray[Any], lags: int) -> NDArray[np.float64]:
+    lag = np.arange(lags)
+    sides = np.where(lag > 0, 2.0, 1.0)
+    area = acfs[:, :lags] @ sides
+    return acfs[:, :lags] @ (sides * lag**2) / np.where(area > 0, area, np.nan)
+
+
+def _jackknife_error(values: NDArray[np.float64]) -> float:
+    return float(np.sqrt(len(values) - 1) * values.std())
+
+
+def _jitter_parameter(narrow: NDArray[np.float64], wide: NDArray[np.float64], pulses: int) -> Estimate | Unsupported:
+    if len(narrow) <= 8:
+        return Unsupported(f"{pulses} pulses are too few to compare their ACFs")
+    if not (narrow[0] > 3 * _jackknife_error(narrow[1:]) and np.isfinite(wide).all()):
+        return Unsupported("noise hides the width of the single-pulse ACF")
+    squares = wide / narrow - 1
+    # An average of few pulses is narrower than the true mean; the jackknife removes that bias too.
+    square = squares[0] + (len(squares) - 2) * (squares[0] - squares[1:].mean())
+    error = _jackknife_error(squares[1:])
+    if square < max(3 * error, 1e-4):
+        limit = np.sqrt(max(square, 0) + max(3 * error, 1e-4))
+        return Unsupported(f"the average profile's ACF is not significantly wider than a pulse's (f < {limit:.2g})")
+    return Estimate(float(np.sqrt(square)), float(error / (2 * np.sqrt(square))))

@@ -1,0 +1,76 @@
+"""Where a profile has no emission, and the baseline and noise measured there."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_FAINTEST = 0.005  # of the peak; emission below this counts as none
+_MAD_TO_SIGMA = 1.4826
+
+
+def running_mean(values: NDArray[Any], width: int) -> NDArray[np.float64]:
+    """The circular mean over a centred window, whose width is rounded up to an odd number."""
+    half = width // 2
+    sums = np.cumsum(np.concatenate([[0.0], values[len(values) - half :], values, values[:half]]))
+    return (sums[2 * half + 1 :] - sums[: -2 * half - 1]) / (2 * half + 1)
+
+
+def feature_width(profile: NDArray[Any], noise: float = 0.0) -> float:
+    """The scale of a profile's edges in cycles, 1 / (2π rms harmonic): √2 w for a Gaussian of rms width w.
+
+    Harmonics that noise of rms `noise` per bin could make are ignored.
+    """
+    power = abs(np.fft.rfft(profile)[1:]) ** 2
+    power[power < 12 * len(profile) * noise**2] = 0
+    if not power.any():
+        return 1 / len(profile)
+    return float(np.sqrt(power.sum() / (power @ np.arange(1, len(power) + 1) ** 2)) / (2 * np.pi))
+
+
+@dataclass(frozen=True)
+class OffPulse:
+    """An off-pulse window. If it is not `clean`, emission fills the turn and it is merely the faintest part."""
+
+    mask: NDArray[np.bool_]  # (bin,)
+    clean: bool
+
+    def baseline(self, profiles: NDArray[Any]) -> NDArray[Any]:
+        """The mean level of (..., bin) profiles."""
+        return profiles @ (self.mask / self.mask.sum()).astype(profiles.dtype)
+
+    def variance(self, profiles: NDArray[Any]) -> NDArray[np.float64]:
+        """The noise variance in one bin of (..., bin) profiles."""
+        if self.clean:
+            return np.compress(self.mask, profiles, axis=-1).var(axis=-1, ddof=1, dtype=np.float64)
+        # Second differences cancel the smooth emission, and hold 6 times the variance of white noise.
+        index = np.flatnonzero(self.mask)
+        before, here, after = (profiles.take(index + step, axis=-1, mode="wrap") for step in (-1, 0, 1))
+        return np.square(before + after - 2 * here, dtype=np.float64).mean(axis=-1) / 6
+
+
+def find_off_pulse(profile: NDArray[Any]) -> OffPulse:
+    """Every bin of a mean profile or template that is well clear of emission, interpulses included."""
+    bins = len(profile)
+    steps = profile - np.roll(profile, 1)
+    noise = _MAD_TO_SIGMA * float(np.median(abs(steps - np.roll(steps, 1)))) / np.sqrt(6)
+    width = feature_width(profile, noise) * bins
+    quiet = _faintest(profile, max(4, bins // 8))
+
+    level, mask = profile[quiet].mean(), quiet
+    for _ in range(2):  # the faintest stretch lies below the true level by chance, so measure it again
+        emitting = np.zeros(bins, bool)
+        for span in (1, min(2 * int(width) + 1, bins // 8 | 1)):
+            threshold = max(_FAINTEST * (profile.max() - level), 4.5 * noise / np.sqrt(span))
+            emitting |= running_mean(profile, span) > level + threshold
+        mask = running_mean(emitting, min(2 * int(1.2 * width + 1), bins - 2)) < 0.5 / bins
+        if mask.sum() < max(4, bins // 20):
+            return OffPulse(_faintest(profile, max(4, bins // 16)), clean=False)
+        level = profile[mask].mean()
+    return OffPulse(mask, clean=True)
+
+
+def _faintest(profile: NDArray[Any], width: int) -> NDArray[np.bool_]:
+    centre = running_mean(profile, width).argmin()
+    return np.roll(np.arange(len(profile)) <= width // 2 * 2, centre - width // 2)

@@ -1,0 +1,101 @@
+"""Summing a block of the cube over frequency and into groups, one slab at a time."""
+
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from fastjit.analysis.template import Template
+from fastjit.analysis.toa import ToaFit, describe_fits
+from fastjit.kernels import timing
+from fastjit.kernels.lanes import new_tile
+from fastjit.kernels.rotation import new_rotation
+from fastjit.kernels.samples import as_samples
+from fastjit.kernels.scrunch import Labels, Scratch, Totals, scrunch
+from fastjit.kernels.spectrum import new_transform, spectrum_width
+
+
+class Scruncher:
+    """Collects the weighted, dedispersed sums of one block. All profiles that it gives have a mean of zero."""
+
+    def __init__(
+        self,
+        bins: int,
+        weight: NDArray[Any],
+        delay: NDArray[np.float64],
+        drift: NDArray[np.float64],
+        group: NDArray[np.int64],
+        subband: NDArray[np.int64] | None,
+        template: Template | None,
+    ) -> None:
+        """`weight` and `delay` are (row, channel); `drift` and `group` (row,); `subband` (channel,).
+
+        Delays and drifts are in cycles, positive when late. Groups are numbered from 0, and summed only
+        if `subband` is given. Each profile is timed only if `template` is.
+        """
+        rows, channels = weight.shape
+        self.weight = np.where(np.isfinite(weight) & (weight > 0) & np.isfinite(delay), weight, 0).astype(np.float64)
+        self._bins, self._template = bins, template
+        self._delay, self._drift, self._group = np.where(self.weight > 0, delay, 0.0), drift, group
+        self._subband = np.zeros(channels, np.int64) if subband is None else subband
+        self._subbands = 0 if subband is None else int(subband[-1]) + 1
+
+        width = spectrum_width(bins)
+        self._work, self._scratch = (new_transform(bins), Scratch(new_tile(width), new_tile(width), new_rotation()))
+        self._band = np.zeros((rows, width), np.float32)
+        self._groups = np.zeros(((group[-1] + 1) * self._subbands, width), np.float32)
+        self._power = np.zeros((channels if template else 0, width // 2))
+        self._fits = np.full((rows, len(self._power), timing.COLUMNS), np.nan)
+        if template:
+            self._matcher = timing.new_matcher(template.profile, template.window.mask)
+        else:  # never used, but the kernel is compiled for one set of arguments
+            self._matcher = timing.new_matcher(np.arange(16.0), np.ones(16, bool))
+
+    def add(self, rows: slice, channels: slice, slab: NDArray[Any], scale: NDArray[Any]) -> None:
+        """Add (row, channel, bin) samples, whose values are `slab` times the (row, channel) `scale`."""
+        samples, narrowing, _ = as_samples(slab)
+        with np.errstate(invalid="ignore"):
+            scale = np.ascontiguousarray(scale * np.asarray(narrowing), np.float64)
+        scale[~np.isfinite(scale)] = 0
+        weight = self.weight[rows, channels].copy()
+        labels = Labels(
+            scale,
+            weight,
+            self._delay[rows, channels].copy(),
+            self._drift[rows],
+            self._group[rows],
+            self._subband[channels],
+        )
+        fits = np.full((scale.size if self._template else 0, timing.COLUMNS), np.nan)
+        totals = Totals(self._band[rows], self._groups, self._subbands, self._power[channels], fits)
+        scrunch(samples, labels, self._work, self._matcher, self._scratch, totals)
+        self.weight[rows, channels] = weight
+        if self._template:
+            self._fits[rows, channels] = fits.reshape(*scale.shape, -1)
+
+    def band(self) -> NDArray[np.float32]:
+        """The (row, bin) weighted means over the channels, with the drift left in; NaN where all are zapped."""
+        total = self.weight.sum(axis=1, keepdims=True)
+        return self._profiles(self._band) / np.where(total > 0, total, np.nan).astype(np.float32)
+
+    def groups(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+        """The (group, subband, bin) weighted sums with the drift taken out, and their (group, subband) weights."""
+        weight = np.zeros((self._group[-1] + 1, self._subbands))
+        np.add.at(
+            weight, self._group, np.add.reduceat(self.weight, np.unique(self._subband, return_index=True)[1], axis=1)
+        )
+        return self._profiles(self._groups).reshape(*weight.shape, self._bins), weight
+
+    def channel_fits(self) -> ToaFit:
+        """The (row, channel) fits, dedispersed and with the drift left in."""
+        assert self._template is not None
+        self._fits[self.weight == 0] = np.nan
+        return describe_fits(self._fits, self._template.profile, np.nan)
+
+    def channel_power(self) -> NDArray[np.float64]:
+        """The (channel, harmonic) sums of the power spectra of the profiles that are not zapped."""
+        return self._power[:, : self._bins // 2 + 1]
+
+    def _profiles(self, spectra: NDArray[np.float32]) -> NDArray[np.float32]:
+        return scipy.fft.irfft(spectra.view(np.complex64)[:, : self._bins // 2 + 1], self._bins)

@@ -1,0 +1,131 @@
+"""Times of arrival by template matching."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastjit.analysis.noise import Noise
+from fastjit.analysis.offpulse import OffPulse, find_off_pulse
+from fastjit.analysis.profiles import as_profiles, per_profile, shift_profiles
+from fastjit.analysis.template import Template, check_template, effective_width
+from fastjit.errors import InputError
+from fastjit.kernels import timing
+from fastjit.kernels.samples import as_samples
+from fastjit.kernels.spectrum import new_transform
+from fastjit.threads import in_batches
+
+#: Below this matched-filter S/N a TOA may have locked on to noise, and statistics set it aside.
+MIN_SNR = 6.0
+
+
+@dataclass(frozen=True)
+class ToaFit:
+    """The fit of profile(φ) = amplitude · template(φ − toa) + constant.
+
+    Each array has the profiles' shape less the last axis, and is NaN where a profile is constant or
+    not finite, or has no positive fit.
+    """
+
+    toa: NDArray[np.float64]  #: cycles, in [−0.5, 0.5); positive when late
+    toa_error: NDArray[np.float64]  #: cycles
+    amplitude: NDArray[np.float64]  #: the factor on the template as it was given
+    amplitude_error: NDArray[np.float64]
+    snr: NDArray[np.float64]  #: the matched-filter S/N, amplitude / amplitude_error
+    noise: NDArray[np.float64]  #: the rms per bin from which the errors follow
+    mismatch: NDArray[np.float64]  #: 1 − ρ between the profile and the shifted template, less their baselines
+    effective_width: float  #: W_eff of the template, in cycles
+
+
+def fit_toas(profiles: ArrayLike, template: ArrayLike, threads: int | None, noise: ArrayLike | str | None) -> ToaFit:
+    """`fastjit.fit_toas` for an array in memory."""
+    array = as_profiles(profiles)
+    checked = check_template(template, array.shape[-1])
+    window, width = _describe(checked.tobytes())
+    fits = _match(array, timing.new_matcher(checked, window.mask), np.empty(0), threads)
+    rms = None
+    if isinstance(noise, str):
+        if noise != "off-pulse":
+            raise InputError(f'noise is "{noise}"; give "off-pulse", an rms, or None to use the fit residual.')
+        aligned = shift_profiles(array, -np.nan_to_num(fits[..., timing.TOA]), threads=threads)
+        rms = np.sqrt(window.variance(aligned))
+    elif noise is not None:
+        rms = per_profile(noise, array.shape[:-1], "noise").reshape(array.shape[:-1])
+        if (rms < 0).any():
+            raise InputError("noise is negative; give the rms of one bin.")
+    return describe_fits(fits, checked, width, rms)
+
+
+def time_aligned(profiles: NDArray[Any], template: Template | None, own_noise: NDArray[np.float64] | None) -> ToaFit:
+    """Fit (..., bin) profiles on one thread, perhaps with a template that they helped to make.
+
+    `own_noise` is each profile's noise variance times its share of the template's mean; their phase
+    must be the one in which they were summed. With no template, every value is NaN.
+    """
+    if template is None:
+        blank = np.full((*profiles.shape[:-1], timing.COLUMNS), np.nan)
+        return describe_fits(blank, np.arange(2.0), np.nan)
+    shared = np.empty(0) if own_noise is None or template.passed is None else np.nan_to_num(own_noise).ravel()
+    matcher = timing.new_matcher(template.profile, template.window.mask, template.passed)
+    return describe_fits(
+        _match(profiles, matcher, shared, 1), template.profile, _describe(template.profile.tobytes())[1]
+    )
+
+
+def with_radiometer_noise(
+    fit: ToaFit, variance: NDArray[np.float64], noise: Noise, template: Template | None
+) -> ToaFit:
+    """The same fit with errors from each profile's off-pulse variance, allowing for the noise's colour."""
+    if template is None:
+        return fit
+    # A pulse that strays into the window raises the variance there far above that of the whole residual.
+    rms = np.where(variance > 2 * fit.noise**2, fit.noise, np.sqrt(variance))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.where(fit.noise == 0, 1, rms / fit.noise)
+        amplitude_error = fit.amplitude_error * ratio * noise.inflation(template.profile, 0)
+        toa_error = fit.toa_error * ratio * noise.inflation(template.profile, 1)
+        return dataclasses.replace(
+            fit, toa_error=toa_error, amplitude_error=amplitude_error, snr=fit.amplitude / amplitude_error, noise=rms
+        )
+
+
+def describe_fits(
+    fits: NDArray[np.float64], template: NDArray[np.float64], width: float, noise: NDArray[np.float64] | None = None
+) -> ToaFit:
+    """Name the kernel's (..., COLUMNS) output, with errors for the rms `noise` if that is given."""
+    toa, toa_error, amplitude, residual, mismatch = (fits[..., column] for column in range(timing.COLUMNS))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if noise is None:
+            noise = residual
+        else:
+            noise, toa_error = np.where(np.isnan(toa), np.nan, noise), toa_error * noise / residual
+        amplitude_error = noise / np.linalg.norm(template - template.mean())
+        return ToaFit(toa, toa_error, amplitude, amplitude_error, amplitude / amplitude_error, noise, mismatch, width)
+
+
+@functools.lru_cache(maxsize=16)
+def _describe(template: bytes) -> tuple[OffPulse, float]:
+    profile = np.frombuffer(template)
+    return find_off_pulse(profile), effective_width(profile)
+
+
+def _match(
+    array: NDArray[Any], matcher: timing.Matcher, own_noise: NDArray[np.float64], threads: int | None
+) -> NDArray[np.float64]:
+    rows = array.reshape(-1, 1, matcher.bins)
+    fits = np.empty((len(rows), timing.COLUMNS))
+
+    def run(batches: list[slice]) -> None:
+        work, mine = new_transform(matcher.bins), timing.with_own_scratch(matcher)
+        for batch in batches:
+            samples, scale, _ = as_samples(rows[batch])
+            shared = own_noise[batch] / np.ravel(scale) if own_noise.size else own_noise
+            timing.match_profiles(samples, shared, work, mine, fits[batch])
+            if np.ndim(scale):
+                fits[batch, timing.AMPLITUDE : timing.NOISE + 1] *= scale
+
+    in_batches(run, len(rows), matcher.bins, threads)
+    return fits.reshape(*array.shape[:-1], timing.COLUMNS)

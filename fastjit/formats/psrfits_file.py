@@ -1,0 +1,203 @@
+"""The metadata of one fold-mode PSRFITS file, by the rules that PSRCHIVE follows."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastjit.errors import InputError
+from fastjit.formats.cube import Shape
+from fastjit.formats.files import open_input
+from fastjit.formats.fits import Cards, Table, read_headers
+from fastjit.formats.observation import SECONDS_PER_DAY, Header, Rows
+from fastjit.formats.predictors import Segment, chebyshev_segments, polyco_segments, predict
+
+Units = dict[str, tuple[Cards, Table]]
+
+
+@dataclass(frozen=True)
+class PsrfitsFile:
+    path: Path
+    table: Table
+    shape: Shape
+    header: Header
+    rows: Rows  # not yet numbered
+    frequency: NDArray[np.float64] | None
+
+
+def scan_file(path: Path) -> PsrfitsFile:
+    """Read everything but the samples, scales and weights."""
+    with open_input(path) as file:
+        units = read_headers(file, last="SUBINT")
+        if "SUBINT" not in units:
+            raise InputError(f"{path}: this FITS file has no SUBINT table; it is truncated, or is not PSRFITS.")
+        primary, (subint, table) = units["PRIMARY"][0], units["SUBINT"]
+        if (primary.text("OBS_MODE") or "").upper().startswith("SEARCH"):
+            raise InputError(f"{path}: it holds search-mode data; fold it first with `dspsr -s -K -A -a PSRFITS`.")
+        history = _last_history(file, units)
+        shape = _shape(path, primary, subint, table, history)
+        frequency = _frequencies(file, table, shape, primary, subint, history)
+        header = _header(primary, subint, history, shape, frequency)
+        return PsrfitsFile(path, table, shape, header, _rows(file, units), frequency)
+
+
+def _last_history(file: IO[bytes], units: Units) -> dict[str, float]:
+    if "HISTORY" not in units:
+        return {}
+    table = units["HISTORY"][1]
+    names = ["NPOL", "NBIN", "NBIN_PRD", "CTR_FREQ", "NCHAN", "DM", "DEDISP"]
+    last = table.read(file, names, slice(max(table.rows - 1, 0), table.rows))
+    return {
+        name: value
+        for name, column in last.items()
+        if column.dtype.kind != "S" and np.isfinite(value := float(column[0, 0]))
+    }
+
+
+def _shape(path: Path, primary: Cards, subint: Cards, table: Table, history: dict[str, float]) -> Shape:
+    old = (primary.number("HDRVER") or 3) < 3
+    sizes = []
+    for key in ("NPOL", "NCHAN", "NBIN"):
+        size = (history.get(key) if old else None) or subint.number(key) or history.get(key)
+        if size is None or size < 1:
+            raise InputError(f"{path}: {key} is not set in its SUBINT header; write it again.")
+        sizes.append(int(size))
+    shape = Shape(table.rows, *sizes)
+    if not table.rows:
+        raise InputError(f"{path}: its SUBINT table has no rows; check how it was written.")
+    products = shape.polarisations * shape.channels
+    allowed = {"DATA": [products * shape.bins], "DAT_FREQ": [shape.channels], "DAT_WTS": [shape.channels]}
+    allowed |= dict.fromkeys(("DAT_SCL", "DAT_OFFS"), (products, shape.channels))  # type: ignore[arg-type]
+    for name, counts in allowed.items():
+        column = table.columns.get(name)
+        if name == "DATA" if column is None else column.count not in counts or column.dtype.kind not in "iuf":
+            raise InputError(
+                f"{path}: its {name} column does not hold the {counts[0]} numbers a row that "
+                f"NPOL {sizes[0]}, NCHAN {sizes[1]} and NBIN {sizes[2]} call for; write it again."
+            )
+    if history.get("NBIN_PRD", 0) > history.get("NBIN", shape.bins):
+        raise InputError(f"{path}: its profiles are gated to part of a turn, which is not supported; fold whole turns.")
+    return shape
+
+
+def _centre_frequency(primary: Cards, subint: Cards, history: dict[str, float]) -> float | None:
+    stated = [primary.number("OBSFREQ"), history.get("CTR_FREQ")]
+    if "jod" in (primary.text("BACKEND") or "").lower():
+        stated.reverse()
+    return next((value for value in (subint.number("REFFREQ"), *stated) if value and value > 0), None)
+
+
+def _channel_width(primary: Cards, subint: Cards, channels: int) -> float | None:
+    return subint.number("CHAN_BW") or (primary.number("OBSBW") or 0) / channels or None
+
+
+def _frequencies(
+    file: IO[bytes], table: Table, shape: Shape, primary: Cards, subint: Cards, history: dict[str, float]
+) -> NDArray[np.float64] | None:
+    stored = table.read(file, ["DAT_FREQ"], slice(0, 1)).get("DAT_FREQ")
+    if stored is not None and are_frequencies(stored)[0]:
+        return stored[0].astype(np.float64)
+    centre, width = (_centre_frequency(primary, subint, history), _channel_width(primary, subint, shape.channels))
+    if centre is None or width is None:
+        return None
+    return centre + width * (np.arange(shape.channels) - (shape.channels - 1) / 2)
+
+
+def are_frequencies(stored: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which rows of DAT_FREQ were filled in. Writers that do not fill it leave ones or zeros."""
+    return (stored > 1).any(axis=1) & np.isfinite(stored).all(axis=1)
+
+
+def _polarisation(stated: str, products: int) -> str:
+    if products == 1:
+        return "INTEN"
+    if stated.startswith(("AABB", "XXYY", "LLRR", "RRLL")):
+        return "AABBCRCI" if products == 4 else "AABB"
+    if stated.startswith(("IQUV", "STOKE", "INTEN", "AA+BB")) or products != 2:
+        return "IQUV"
+    return "AABB"
+
+
+def _header(
+    primary: Cards, subint: Cards, history: dict[str, float], shape: Shape, frequency: NDArray[np.float64] | None
+) -> Header:
+    dm = subint.number("DM") or history.get("DM") or 0.0
+    centre = _centre_frequency(primary, subint, history)
+    return Header(
+        source=primary.text("SRC_NAME"),
+        telescope=primary.text("TELESCOP"),
+        frontend=primary.text("FRONTEND"),
+        backend=primary.text("BACKEND"),
+        dm=dm,
+        dm_removed=dm if history.get("DEDISP") == 1 else 0.0,
+        reference_frequency=float(frequency.mean()) if centre is None and frequency is not None else centre,
+        channel_width=_channel_width(primary, subint, shape.channels),
+        backend_delay=primary.number("BE_DELAY") or 0.0,
+        polarisation=_polarisation((subint.text("POL_TYPE") or "").upper(), shape.polarisations),
+    )
+
+
+def _predictor(file: IO[bytes], units: Units) -> list[Segment]:
+    if "POLYCO" in units and units["POLYCO"][1].rows:
+        names = ["NSPAN", "NCOEF", "NPBLK", "REF_MJD", "REF_PHS", "REF_F0", "COEFF"]
+        return polyco_segments(units["POLYCO"][1].read(file, names))
+    if "T2PREDICT" in units and units["T2PREDICT"][1].rows:
+        lines = units["T2PREDICT"][1].read(file, ["PREDICT"])["PREDICT"][:, 0]
+        return chebyshev_segments(b"\n".join(line.partition(b"\0")[0] for line in lines).decode("latin-1"))
+    return []
+
+
+def _rows(file: IO[bytes], units: Units) -> Rows:
+    primary, (subint, table) = units["PRIMARY"][0], units["SUBINT"]
+    columns = table.read(file, ["TSUBINT", "OFFS_SUB", "PERIOD"])
+    duration, offset, period = (
+        columns[name][:, 0].astype(np.float64)
+        if name in columns and columns[name].dtype.kind != "S"
+        else np.zeros(table.rows)
+        for name in ("TSUBINT", "OFFS_SUB", "PERIOD")
+    )
+    if not (abs(offset) < 1e10).all():
+        raise InputError(f"{file.name}: its OFFS_SUB column holds impossible times; write it again.")
+    day = int(primary.number("STT_IMJD") or 0)
+    start = (primary.number("STT_SMJD") or 0.0) + (primary.number("STT_OFFS") or 0.0)
+    seconds = start + offset
+    try:
+        with np.errstate(all="ignore"):
+            if segments := _predictor(file, units):
+                seconds = _bin_zero(segments, day, start, seconds, duration, (subint.text("EPOCHS") or "").upper())
+                period = 1 / predict(segments, day, seconds)[1]
+    except (ValueError, KeyError, IndexError, TypeError, ArithmeticError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{file.name}: its phase predictor cannot be used ({cause}); install one with `pam -E`."
+        ) from None
+    calibrator = primary.number("CAL_FREQ")
+    period = np.where(
+        (period > 1e-9) & (period < 1e9), period, 1 / calibrator if calibrator and calibrator > 0 else np.nan
+    )
+    days, seconds = np.divmod(seconds, SECONDS_PER_DAY)
+    duration = np.where((duration > 0) & (duration < 1e10), duration, np.nan)
+    return Rows(np.zeros(table.rows, np.int64), period, duration, day + days, seconds)
+
+
+def _bin_zero(
+    segments: list[Segment],
+    day: int,
+    start: float,
+    seconds: NDArray[np.float64],
+    duration: NDArray[np.float64],
+    convention: str,
+) -> NDArray[np.float64]:
+    """Move mid-times back to the leading edge of bin 0, unless the writer did."""
+    if convention == "VALID":
+        return seconds
+    phase, frequency = predict(segments, day, seconds)
+    if convention == "MIDTIME":
+        turns = phase % 1
+    else:
+        turns = (phase - predict(segments, day, np.array([start]))[0]) % 1
+        turns -= (seconds < start) & (turns > 1e-9)  # the fraction is taken towards zero
+    turns[abs(turns) > 1 - 1e-9] = 0
+    return seconds - np.where(duration != 0, turns / frequency, 0)

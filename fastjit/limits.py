@@ -1,0 +1,23 @@
+"""The sizes and types of data that fastjit takes. The upper limits lie far above any real observation."""
+
+from typing import Any
+
+import numpy as np
+
+from fastjit.errors import InputError
+
+MIN_BINS = 16
+MAX_BINS = 2**17
+MAX_CHANNELS = 2**16
+
+
+def check_samples(name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+    """Refuse a (..., bin) array that cannot hold profiles."""
+    if dtype.kind not in "biuf":
+        raise InputError(f"{name}: the values are of type {dtype}; give real numbers.")
+    bins = shape[-1] if shape else 1
+    if not MIN_BINS <= bins <= MAX_BINS:
+        raise InputError(
+            f"{name}: the last axis has {bins} phase bins; it needs {MIN_BINS} to {MAX_BINS}. "
+            "Check the order of the axes, or fold again with another number of bins."
+        )

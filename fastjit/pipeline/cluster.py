@@ -1,0 +1,45 @@
+"""Starting or joining a dask.distributed cluster."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+
+from fastjit.errors import InputError
+
+_LOOPBACK = "127.0.0.1"
+
+
+@contextlib.contextmanager
+def cluster_client(workers: int | None, scheduler: str | None) -> Iterator[None]:
+    """Make a new local cluster, or the one at an address, the current one. With neither, do nothing."""
+    if workers is None and scheduler is None:
+        yield
+        return
+    import dask
+    import distributed
+
+    with contextlib.ExitStack() as stack:
+        if scheduler is None:
+            # Compiling holds the GIL, which Dask would report as a stall.
+            stack.enter_context(
+                dask.config.set({"distributed.worker.profile.enabled": False, "logging.distributed": "error"})
+            )
+            # Without addresses of their own, the HTTP servers would listen on every interface.
+            cluster = distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                dashboard_address=None,
+                worker_dashboard_address=f"{_LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+                dashboard=False,
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+        try:
+            client = stack.enter_context(distributed.Client(scheduler or cluster, timeout=10))
+        except (OSError, ValueError) as error:
+            raise InputError(f"{scheduler}: no Dask scheduler answers there ({error}); check the address.") from None
+        if not client.nthreads():
+            logging.getLogger(__name__).info("Waiting for the cluster's first worker.")
+        yield

@@ -1,0 +1,68 @@
+"""Sums of profiles and of their power spectra."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+#: Stretches of an observation that are summed apart, so that leaving one out gives an error bar.
+SEGMENTS = 32
+
+
+def segment_of(row: NDArray[np.int64], rows: int) -> NDArray[np.int64]:
+    """Which of at most SEGMENTS equal stretches each of `rows` rows lies in."""
+    return row * min(SEGMENTS, rows) // rows
+
+
+@dataclass(frozen=True)
+class ProfileSums:
+    """Float64 sums, with one entry on the first axis for each segment of the observation."""
+
+    count: NDArray[np.float64]  # (segment,)
+    profile: NDArray[np.float64]  # (segment, bin)
+    power: NDArray[np.float64]  # (segment, harmonic), of the unnormalised real FFT
+    variance: NDArray[np.float64]  # (segment,), of the radiometer noise in one bin
+
+    @classmethod
+    def of(cls, profiles: NDArray[Any], variance: NDArray[Any], segment: NDArray[np.int64]) -> ProfileSums:
+        """Sum finite (row, bin) profiles, given each row's noise variance and segment."""
+        member = (segment == np.arange(SEGMENTS)[:, None]).astype(np.float64)
+        present = member.any(axis=1)
+
+        def total(values: NDArray[Any]) -> NDArray[np.float64]:
+            sums = np.zeros((SEGMENTS, *values.shape[1:]))
+            sums[present] = member[present] @ values
+            return sums
+
+        power = np.square(abs(scipy.fft.rfft(profiles)), dtype=np.float64)
+        return cls(member.sum(axis=1), total(profiles), total(power), total(variance))
+
+    def merge(self, other: ProfileSums) -> ProfileSums:
+        return ProfileSums(
+            self.count + other.count,
+            self.profile + other.profile,
+            self.power + other.power,
+            self.variance + other.variance,
+        )
+
+    @property
+    def mean_profile(self) -> NDArray[np.float64]:
+        return self.profile.sum(axis=0) / self.count.sum()
+
+    @property
+    def mean_variance(self) -> float:
+        return float(self.variance.sum() / self.count.sum())
+
+
+@dataclass(frozen=True)
+class Total:
+    """A plain float64 sum."""
+
+    value: NDArray[np.float64]
+
+    def merge(self, other: Total) -> Total:
+        return Total(self.value + other.value)
