@@ -56,14 +56,23 @@ def signal_lags(acf: NDArray[np.float64]) -> int:
     return max(2, int(low[0] + wings[: rising[0]].argmin()) + 1 if rising.size else stop)
 
 
-def pulse_widths(profiles: NDArray[Any], variance: NDArray[np.float64], noise: Noise, lags: int) -> NDArray[np.float64]:
-    """The rms ACF width in cycles of each baseline-free (row, bin) profile; NaN where noise hides it."""
+def pulse_widths(profiles: NDArray[Any], variance: NDArray[np.float64], noise: Noise) -> NDArray[np.float64]:
+    """The ACF width in cycles of each baseline-free (row, bin) profile; NaN where noise hides it.
+
+    One pulse's rms width is mostly the noise of far lags. This is instead the half width at half
+    maximum over √(2 ln 2), which for a Gaussian is the same thing.
+    """
     bins = profiles.shape[1]
-    raw = autocorrelate(profiles, threads=1)[:, :lags]
     energy = np.einsum("ij,ij->i", profiles, profiles, dtype=np.float64)
-    radiometer = np.fft.irfft(noise.power(), bins)[:lags]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.sqrt(_mean_square_lag(raw - (variance / energy)[:, None] * radiometer, lags)) / bins
+    share = (variance / energy).astype(np.float32)
+    radiometer = np.fft.irfft(noise.power(), bins)[: bins // 2 + 1].astype(np.float32)
+    acfs = autocorrelate(profiles, threads=1) - share[:, None] * radiometer
+    half = acfs[:, 0] / 2
+    after = (acfs < half[:, None]).argmax(axis=1)
+    high, low = (acfs[np.arange(len(acfs)), lag] for lag in (after - 1, after))
+    seen = (after > 0) & (acfs[:, 0] > 3 * share * np.sqrt(2 * bins * bins / noise.window.mask.sum()))
+    lag = after - (half - low) / np.where(seen, high - low, np.nan)
+    return lag / (bins * np.sqrt(2 * np.log(2)))
 
 
 def channel_acfs(power: NDArray[np.float64], average: NDArray[np.float64], bins: int) -> NDArray[np.float64]:

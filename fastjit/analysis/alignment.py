@@ -68,9 +68,9 @@ def _describe(profiles: NDArray[Any], pulse_number: NDArray[Any], drift: Drift, 
     rows = len(profiles)
     aligned = remove_drift(profiles, pulse_number, drift)
     mean = aligned.mean(axis=0, dtype=np.float64)
-    noise = measure_noise(aligned, _shared_window(mean, given))
+    noise = measure_noise(aligned, _shared_window(aligned, mean, given))
     variance = noise.window.variance(aligned)
-    template = given or denoise_template(mean, noise.power() * variance.mean() / rows)
+    template = given or denoise_template(mean, noise, variance.mean() / rows)
     if template is None:
         return Alignment(drift, None, noise, 1, variance)
 
@@ -86,9 +86,9 @@ def _describe(profiles: NDArray[Any], pulse_number: NDArray[Any], drift: Drift, 
     return Alignment(drift, template, noise, rows_summed, variance)
 
 
-def _shared_window(mean: NDArray[np.float64], given: Template | None) -> OffPulse:
+def _shared_window(aligned: NDArray[np.float32], mean: NDArray[np.float64], given: Template | None) -> OffPulse:
     """The mean profile's window, less any emission that a given template shows and the data are too faint to."""
-    window = find_off_pulse(mean)
+    window = find_off_pulse(mean, aligned)
     if given is None or not window.clean:
         return window
     offset = np.nan_to_num(time_aligned(mean, given, None).toa)

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.profiles import wrap
-from fastjit.analysis.toa import MIN_SNR
 from fastjit.reducers.pairs import PairMoments
 from fastjit.reducers.sums import SEGMENTS, segment_of
 
@@ -16,14 +15,14 @@ _RIVALS = 64  # pairs that might be the weakest in a resample
 _RESAMPLES = 400
 
 
-def usable_residuals(toa: NDArray[Any], snr: NDArray[Any], centre: Any) -> NDArray[np.float64]:
-    """TOAs less `centre`, in [−0.5, 0.5); NaN where a profile is too weak to trust."""
-    return np.where(snr >= MIN_SNR, wrap(toa.astype(np.float64) - centre), np.nan)
+def usable_residuals(toa: NDArray[Any], strong: NDArray[np.bool_], centre: Any) -> NDArray[np.float64]:
+    """TOAs less `centre`, in [−0.5, 0.5); NaN where a profile is not strong enough to trust."""
+    return np.where(strong, wrap(toa.astype(np.float64) - centre), np.nan)
 
 
-def column_phasors(toa: NDArray[Any], snr: NDArray[Any]) -> NDArray[np.complex128]:
+def column_phasors(toa: NDArray[Any], strong: NDArray[np.bool_]) -> NDArray[np.complex128]:
     """Σ exp(2πi toa) over each column's strong (row, column) TOAs. Its angle is their mean, across the wrap."""
-    angle, strong = (2 * np.pi * wrap(toa)).astype(np.float32), snr >= MIN_SNR
+    angle = (2 * np.pi * wrap(toa)).astype(np.float32)
     real, imag = (part(angle).sum(axis=0, where=strong, dtype=np.float64) for part in (np.cos, np.sin))
     return real + 1j * imag
 
@@ -39,7 +38,7 @@ def weakest_correlation(residuals: NDArray[np.float64], moments: PairMoments) ->
     matrix = moments.correlation
     first, second = np.nonzero(np.triu(np.isfinite(matrix) & (moments.count >= _FEWEST_ROWS), 1))
     if not first.size:
-        return Unsupported(f"no two subbands share {_FEWEST_ROWS} groups with TOAs above S/N {MIN_SNR:g}")
+        return Unsupported(f"no two subbands share {_FEWEST_ROWS} groups that are bright enough to time")
     weakest = np.argsort(matrix[first, second], kind="stable")[:_RIVALS]
     first, second = first[weakest], second[weakest]
 

@@ -11,10 +11,10 @@ _MAD_TO_SIGMA = 1.4826
 
 
 def running_mean(values: NDArray[Any], width: int) -> NDArray[np.float64]:
-    """The circular mean over a centred window, whose width is rounded up to an odd number."""
-    half = width // 2
-    sums = np.cumsum(np.concatenate([[0.0], values[len(values) - half :], values, values[:half]]))
-    return (sums[2 * half + 1 :] - sums[: -2 * half - 1]) / (2 * half + 1)
+    """The circular mean along the last axis over a centred window, whose width is rounded up to an odd number."""
+    half, size = width // 2, values.shape[-1]
+    sums = np.cumsum(values.take(np.arange(-half - 1, size + half), axis=-1, mode="wrap"), axis=-1, dtype=np.float64)
+    return (sums[..., 2 * half + 1 :] - sums[..., :size]) / (2 * half + 1)
 
 
 def feature_width(profile: NDArray[Any], noise: float = 0.0) -> float:
@@ -50,19 +50,30 @@ class OffPulse:
         return np.square(before + after - 2 * here, dtype=np.float64).mean(axis=-1) / 6
 
 
-def find_off_pulse(profile: NDArray[Any]) -> OffPulse:
-    """Every bin of a mean profile or template that is well clear of emission, interpulses included."""
+def find_off_pulse(profile: NDArray[Any], rows: NDArray[Any] | None = None) -> OffPulse:
+    """Every bin of a mean profile or template that is well clear of emission, interpulses included.
+
+    `rows` are the (row, bin) profiles behind a mean. Their scatter tells bumps of red noise from emission.
+    """
     bins = len(profile)
     steps = profile - np.roll(profile, 1)
     noise = _MAD_TO_SIGMA * float(np.median(abs(steps - np.roll(steps, 1)))) / np.sqrt(6)
     width = feature_width(profile, noise) * bins
     quiet = _faintest(profile, max(4, bins // 8))
 
+    scatter = {span: noise / np.sqrt(span) for span in (1, min(2 * int(width) + 1, bins // 8 | 1))}
+    if rows is not None and len(rows) > 3:
+        some = rows[:: len(rows) // 256 + 1]
+        some = some - some[:, quiet].mean(axis=1, keepdims=True)
+        for span, white in scatter.items():
+            spread = running_mean(some, span).std(axis=0, ddof=1)
+            scatter[span] = max(white, np.quantile(spread, 0.3) / np.sqrt(len(rows)))
+
     level, mask = profile[quiet].mean(), quiet
     for _ in range(2):  # the faintest stretch lies below the true level by chance, so measure it again
         emitting = np.zeros(bins, bool)
-        for span in (1, min(2 * int(width) + 1, bins // 8 | 1)):
-            threshold = max(_FAINTEST * (profile.max() - level), 4.5 * noise / np.sqrt(span))
+        for span, rms in scatter.items():
+            threshold = max(_FAINTEST * (profile.max() - level), 4.5 * rms)
             emitting |= running_mean(profile, span) > level + threshold
         mask = running_mean(emitting, min(2 * int(1.2 * width + 1), bins - 2)) < 0.5 / bins
         if mask.sum() < max(4, bins // 20):

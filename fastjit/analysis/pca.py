@@ -76,7 +76,7 @@ def find_components(
     # The residual is p − (p·u) g, where g is the shape that best predicts p from its brightness p·u.
     # That takes out exactly one dimension, even if the mean u is noisy.
     covariance, mean = moments.matrix, moments.mean
-    unit = mean / max(np.linalg.norm(mean), 1e-300)
+    unit = mean / max(float(np.linalg.norm(mean)), 1e-300)
     along = covariance @ unit
     shape = along + mean * (mean @ unit)
     shape /= max(shape @ unit, 1e-300)
@@ -92,7 +92,10 @@ def find_components(
         shape @ candidates, (unit.view(np.complex128) * 2j * np.pi * np.arange(1, size // 2 + 1)).view(np.float64)
     )
     allowance = (3 * misalignment) ** 2 * (np.sum(slopes @ covariance * slopes, axis=1) + (slopes @ mean) ** 2)
-    significant = int(np.sum(variances[: len(slopes)] > edge + allowance))
+    # That error comes from the real variations, so it cannot outweigh them, nor make the first component.
+    raised = variances[: len(slopes)]
+    allowance = np.minimum(allowance, 9 * raised.sum() / count) * (np.arange(len(raised)) > 0)
+    significant = int(np.sum(raised > edge + allowance))
 
     vectors = vectors[:, :KEPT_COMPONENTS]
     spectra = np.pad(vectors.T.copy().view(np.complex128), ((0, 0), (1, 0)))

@@ -98,4 +98,5 @@ class Scruncher:
         return self._power[:, : self._bins // 2 + 1]
 
     def _profiles(self, spectra: NDArray[np.float32]) -> NDArray[np.float32]:
-        return scipy.fft.irfft(spectra.view(np.complex64)[:, : self._bins // 2 + 1], self._bins)
+        profiles: Any = scipy.fft.irfft(spectra.view(np.complex64)[:, : self._bins // 2 + 1], self._bins)
+        return profiles

@@ -1,12 +1,12 @@
 """Templates: checking a given one, and making one from noisy data."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike, NDArray
 
+from fastjit.analysis.noise import Noise
 from fastjit.analysis.offpulse import OffPulse, find_off_pulse
 from fastjit.analysis.profiles import as_profiles
 from fastjit.errors import InputError
@@ -45,8 +45,8 @@ def normalise_template(profile: NDArray[np.float64]) -> Template:
     return Template(profile / profile.max(), window)
 
 
-def denoise_template(mean_profile: NDArray[np.float64], noise_power: NDArray[np.float64]) -> Template | None:
-    """Filter a (bin,) mean profile, given the power that its noise has in each harmonic.
+def denoise_template(mean_profile: NDArray[np.float64], noise: Noise, variance: float) -> Template | None:
+    """Filter a (bin,) mean profile, whose noise has this off-pulse variance.
 
     Harmonics are dropped from where they add more noise than signal, and the rest pass a Wiener filter.
     Returns None if the profile is consistent with noise.
@@ -54,7 +54,7 @@ def denoise_template(mean_profile: NDArray[np.float64], noise_power: NDArray[np.
     bins = len(mean_profile)
     spectrum = np.fft.rfft(mean_profile)
     power = abs(spectrum[1 : (bins + 1) // 2]) ** 2
-    ratio = power / np.maximum(noise_power[1 : len(power) + 1], 1e-14 * power.max() + 1e-300)
+    ratio = power / np.maximum(variance * noise.power()[1 : len(power) + 1], 1e-14 * power.max() + 1e-300)
     counts = np.arange(1, len(ratio) + 1)
     if scipy.special.gammaincc(counts, np.cumsum(ratio)).min() > _FALSE_ALARM:
         return None
@@ -64,16 +64,9 @@ def denoise_template(mean_profile: NDArray[np.float64], noise_power: NDArray[np.
     passed = np.zeros(len(spectrum))
     passed[1 : kept + 1] = 1 - 1 / np.maximum(smooth[:kept], 2)
 
-    window = find_off_pulse(mean_profile)
     profile = np.fft.irfft(spectrum * passed, bins)
-    profile -= window.baseline(profile)
-    return Template(profile / profile.max(), window, passed / profile.max())
-
-
-def upper_noise_power(profile: NDArray[Any]) -> NDArray[np.float64]:
-    """A white (harmonic,) noise power, from the upper half of one profile's harmonics."""
-    power = abs(np.fft.rfft(profile)) ** 2
-    return np.full(len(power), np.median(power[len(power) // 2 : -1]) / np.log(2))
+    profile -= noise.window.baseline(profile)
+    return Template(profile / profile.max(), noise.window, passed / profile.max())
 
 
 def effective_width(template: ArrayLike) -> float:

@@ -75,10 +75,18 @@ def time_aligned(profiles: NDArray[Any], template: Template | None, own_noise: N
     )
 
 
+def least_snr(noise: Noise, template: Template | None) -> float:
+    """The S/N from which a TOA is trusted. Red noise mimics a pulse more often than white noise does."""
+    return MIN_SNR * (noise.inflation(template.profile, 0) if template else 1)
+
+
 def with_radiometer_noise(
     fit: ToaFit, variance: NDArray[np.float64], noise: Noise, template: Template | None
 ) -> ToaFit:
-    """The same fit with errors from each profile's off-pulse variance, allowing for the noise's colour."""
+    """The same fit with errors from each profile's off-pulse variance, allowing for the noise's colour.
+
+    The S/N keeps its usual meaning, which takes the noise to be white; `least_snr` allows for the colour.
+    """
     if template is None:
         return fit
     # A pulse that strays into the window raises the variance there far above that of the whole residual.
@@ -88,7 +96,7 @@ def with_radiometer_noise(
         amplitude_error = fit.amplitude_error * ratio * noise.inflation(template.profile, 0)
         toa_error = fit.toa_error * ratio * noise.inflation(template.profile, 1)
         return dataclasses.replace(
-            fit, toa_error=toa_error, amplitude_error=amplitude_error, snr=fit.amplitude / amplitude_error, noise=rms
+            fit, toa_error=toa_error, amplitude_error=amplitude_error, snr=fit.snr / ratio, noise=rms
         )
 
 

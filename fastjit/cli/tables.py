@@ -43,7 +43,14 @@ def with_error(estimate: dict[str, float] | None) -> str:
 def _phase(cycles: float | None, period: float | None) -> str:
     if cycles is None:
         return "not measured"
-    return f"{cycles:.3g} cycles" + (f" = {cycles * period * 1e6:.4g} µs" if period else "")
+    if not period:
+        return f"{cycles:.3g} cycles"
+    unit, size = next(
+        pair
+        for pair in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
+        if cycles * period >= pair[1] or pair[0] == "ns"
+    )
+    return f"{cycles:.3g} cycles = {cycles * period / size:.3g} {unit}"
 
 
 def findings(summary: dict[str, Any]) -> dict[str, tuple[str, str]]:
@@ -74,7 +81,8 @@ def findings(summary: dict[str, Any]) -> dict[str, tuple[str, str]]:
 def heading(summary: dict[str, Any]) -> str:
     per_row = summary["pulses_per_row"]
     rows = "pulses" if per_row == 1 else f"rows of {per_row:.0f} pulses"
-    return f"{summary['source'] or summary['input']}: {summary['pulses']} {rows} × {summary['channels']} channels × {summary['bins']} bins"
+    name = summary["source"] or summary["input"]
+    return f"{name}: {summary['pulses']} {rows} × {summary['channels']} channels × {summary['bins']} bins"
 
 
 def print_profile(profile: dict[str, Any]) -> None:

@@ -55,7 +55,7 @@ def output_folder(location: str | os.PathLike[str], kind: str, identity: str | N
         lock = filelock.FileLock(work / "lock").acquire(blocking=False)
     except filelock.Timeout:
         raise InputError(f"{location}: another fastjit is writing here; wait for it, or choose another -o.") from None
-    except (PermissionError, FileExistsError, NotADirectoryError, FileNotFoundError) as error:
+    except OSError as error:
         raise InputError(f"{location}: cannot write a folder here ({error.strerror}); choose another -o.") from None
 
     with lock:

@@ -28,7 +28,7 @@ class Segment:
     is_chebyshev: bool
 
     def evaluate(self, elapsed: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        value = chebyshev.chebval if self.is_chebyshev else polynomial.polyval
+        value: Any = chebyshev.chebval if self.is_chebyshev else polynomial.polyval
         return value(elapsed / self.unit, self.coefficients), value(elapsed / self.unit, self._derivative)
 
     @functools.cached_property

@@ -162,7 +162,10 @@ def _rows(file: IO[bytes], units: Units) -> Rows:
         raise InputError(f"{file.name}: its OFFS_SUB column holds impossible times; write it again.")
     day = int(primary.number("STT_IMJD") or 0)
     start = (primary.number("STT_SMJD") or 0.0) + (primary.number("STT_OFFS") or 0.0)
-    seconds = start + offset
+    # Whole days leave the offset first, or a template summed over years would lose its nanoseconds.
+    later_days = offset[0] // SECONDS_PER_DAY
+    seconds = start + (offset - later_days * SECONDS_PER_DAY)
+    day, start = day + int(later_days), start - later_days * SECONDS_PER_DAY
     try:
         with np.errstate(all="ignore"):
             if segments := _predictor(file, units):

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import zarr
 from numpy.typing import ArrayLike, NDArray
+from zarr.codecs import Crc32cCodec
 
 from fastjit.errors import InputError
 from fastjit.formats.result_names import VARIABLES
@@ -80,6 +81,11 @@ class ResultsWriter:
                 self._arrays[name][first : first + len(values)] = values
         self.seconds += time.perf_counter() - start
 
+    def put_unknown(self, **shapes: tuple[int, ...]) -> None:
+        """Variables that are NaN throughout, and so need no chunks."""
+        for name, shape in shapes.items():
+            self._create(name, shape, np.empty((min(shape[0], 1024), *shape[1:]), np.float32))
+
     def finish(self, summary: dict[str, Any]) -> Results:
         consolidate(self._store)
         summary = new_stamp(RESULTS) | summary | {"files": [ARRAYS, SUMMARY]}
@@ -96,7 +102,7 @@ class ResultsWriter:
             chunks=tuple(max(size, 1) for size in values.shape),
             dtype=values.dtype,
             fill_value=np.nan if values.dtype.kind == "f" else 0,
-            compressors=[zarr.codecs.Crc32cCodec()],
+            compressors=[Crc32cCodec()],
             chunk_key_encoding={"name": "default", "separator": "."},
             dimension_names=dimensions.split(),
             attributes={"units": units, "long_name": meaning},

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.codecs import Crc32cCodec
 
 from fastjit.errors import InputError
 from fastjit.formats.arrays import DIMENSIONS
@@ -71,10 +72,10 @@ class StoreLayout:
     @property
     def variables(self) -> dict[str, tuple[tuple[str, ...], tuple[int, ...], np.dtype[Any], str]]:
         """The dimensions, chunk shape, type and units of each variable that the blocks write."""
-        keep = slice(1, 2 if self.shape.polarisations > 1 else 1)
-        axes = ("pulse", *DIMENSIONS[keep], "channel")
-        labels, real = (self.block_rows, *self.shape[keep], self.shape.channels), np.dtype("<f8")
-        samples = (self.chunk_rows, *(1, 1)[keep], self.chunk_channels, self.shape.bins)
+        several = self.shape.polarisations > 1  # only then is there such an axis
+        axes = ("pulse", *["polarisation"] * several, "channel")
+        labels, real = (self.block_rows, *[self.shape.polarisations] * several, self.shape.channels), np.dtype("<f8")
+        samples = (self.chunk_rows, *[1] * several, self.chunk_channels, self.shape.bins)
         variables = {
             "samples": ((*axes, "bin"), samples, self.dtype, "1"),
             "scale": (axes, labels, real, "arbitrary"),
@@ -144,7 +145,7 @@ def _create(
             shape=shape,
             chunks=chunks,
             dtype=dtype,
-            compressors=[zarr.codecs.Crc32cCodec()],
+            compressors=[Crc32cCodec()],
             chunk_key_encoding={"name": "default", "separator": "."},
             dimension_names=axes,
             attributes={"units": units},

@@ -52,7 +52,8 @@ def as_samples(array: NDArray[Any]) -> tuple[Samples, NDArray[np.float64] | floa
 def _narrow(wide: NDArray[np.float64], narrow: NDArray[np.float32], scale: NDArray[np.float64]) -> None:
     """Take out each profile's level and size first, so that float32 loses neither digits nor range."""
     for row in range(wide.shape[0]):
-        first, largest = wide[row, 0], 0
+        first = wide[row, 0]
+        largest: Any = 0
         for index in range(wide.shape[1]):
             # Magnitudes sort as their bits do, and LLVM vectorises an integer maximum.
             largest = max(largest, np.float64(abs(wide[row, index] - first)).view(np.int64))

@@ -127,10 +127,8 @@ def _run(
     with runner.timing("Solving"):
         if alignment is None or len(alignment.variances) < len(sample):
             alignment = align(sample, number[rows], number.mean(), given)
-    if len(sample) < np.count_nonzero(row_weight) and alignment.template:
-        alignment = dataclasses.replace(
-            alignment, drift=band.fit_whole_drift(data, alignment, np.count_nonzero(row_weight))
-        )
+    if len(sample) < (usable := int(np.count_nonzero(row_weight))) and alignment.template:
+        alignment = dataclasses.replace(alignment, drift=band.fit_whole_drift(data, alignment, usable))
     mean = band.find_mean_pulse(data, alignment, sample, given, writer, warnings)
     pulses = band.measure_pulses(data, mean, writer)
 
@@ -139,7 +137,7 @@ def _run(
         guess = Guess(mean.drift, mean.template if plan.per_channel else None)
         data = _read_cube(plan, guess, runner, scratch)
     weakest = subbands.time_groups(data, mean, guess, row_weight, writer, warnings)
-    if guess and guess.template and mean.template:
+    if guess and plan.per_channel:
         subbands.collect_channels(data, mean, guess, writer, warnings)
     summary = summarise(plan, mean, pulses, weakest, int(np.sum(channel_rows)), warnings)
     return summary, [cost for batch in costs for cost in batch]

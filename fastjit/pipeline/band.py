@@ -19,7 +19,7 @@ from fastjit.analysis.estimate import Estimate
 from fastjit.analysis.noise import Noise
 from fastjit.analysis.profiles import wrap
 from fastjit.analysis.template import Template, denoise_template
-from fastjit.analysis.toa import MIN_SNR, time_aligned, with_radiometer_noise
+from fastjit.analysis.toa import least_snr, time_aligned, with_radiometer_noise
 from fastjit.formats.results import ResultsWriter
 from fastjit.pipeline.pieces import Piece, joined
 from fastjit.pipeline.plan import Plan, spread_rows
@@ -64,6 +64,10 @@ class MeanPulse:
     rows: int  # that are not zapped
     acfs: AcfComparison
     components: pca.PrincipalComponents
+
+    @property
+    def least_snr(self) -> float:
+        return least_snr(self.noise, self.template)
 
 
 def take_sample(data: Scrunched, usable: NDArray[np.bool_]) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
@@ -140,7 +144,7 @@ def find_mean_pulse(
         "Summing pulses", data.tasks(_summarise, drift, noise, harmonics, observation.pulses)
     )
     with data.runner.timing("Solving"):
-        template = given or denoise_template(sums.mean_profile, noise.power() * sums.mean_variance / moments.count)
+        template = given or denoise_template(sums.mean_profile, noise, sums.mean_variance / moments.count)
         misalignment = (
             drift.estimate.error * observation.rows.pulse_number.std() if isinstance(drift.estimate, Estimate) else 0.0
         )
@@ -177,7 +181,7 @@ def _measure(mean: MeanPulse, batch: Batch, *pieces: Piece) -> dict[str, NDArray
         "snr": radiometer.snr,
         "noise": np.sqrt(variance),
         "mismatch": fit.mismatch,
-        "acf_width": pulse_widths(aligned, variance, mean.noise, mean.acfs.lags),
+        "acf_width": pulse_widths(aligned, variance, mean.noise),
         "pca_scores": mean.components.scores(aligned),
     }
     for name, values in measured.items():
@@ -196,7 +200,7 @@ def measure_pulses(data: Scrunched, mean: MeanPulse, writer: ResultsWriter) -> d
             values[first : first + len(measured[name])] = measured[name]
         first += len(measured["toa"])
     steady = wrap(kept["toa"] - mean.drift.at(observation.rows.pulse_number))
-    strong = kept["snr"] >= MIN_SNR
+    strong = kept["snr"] >= mean.least_snr
     trusted = steady[strong if strong.any() else np.isfinite(steady)]
     kept["toa_residual"] = wrap(steady - (centre_of(trusted) if trusted.size else np.nan))
     writer.put(pulse_number=observation.rows.pulse_number, toa_residual=kept["toa_residual"])

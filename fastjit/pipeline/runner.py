@@ -95,7 +95,7 @@ class Runner(contextlib.ExitStack):
         super().__init__()
         self.seconds: dict[str, float] = defaultdict(float)  # the wall time of each stage
         self._progress = progress or (lambda *_: None)
-        self._client = current_client() if threads is None else None
+        self._client: Any = current_client() if threads is None else None
         self.enter_context(_blas().limit(limits=1))
         self._threads = thread_count(threads)
         self._pool = ThreadPoolExecutor(self._threads, "fastjit")

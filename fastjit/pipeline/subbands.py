@@ -57,7 +57,8 @@ def time_groups(
         tasks.append(task(work, *data.pieces[span]))
     toa, error, radiometer_error, snr = np.concatenate(list(data.runner.stream("Timing subbands", tasks)), axis=1)
 
-    residuals = usable_residuals(toa, snr, np.angle(column_phasors(toa, snr)) / (2 * np.pi))
+    strong = snr >= mean.least_snr
+    residuals = usable_residuals(toa, strong, np.angle(column_phasors(toa, strong)) / (2 * np.pi))
     moments = PairMoments.of(residuals)
     writer.put(
         group_pulse_number=centres,
@@ -77,9 +78,10 @@ def time_groups(
         warnings.append(
             f"The last {left_over} rows do not fill a group of {plan.group}, and are left out of the subband TOAs."
         )
-    if plan.subbands > 1 and (weak := int(np.sum(snr < MIN_SNR))):
+    if plan.subbands > 1 and (weak := int(np.sum(snr < mean.least_snr))):
         warnings.append(
-            f"{weak} of {snr.size} subband TOAs are below S/N {MIN_SNR:g} and are set aside from the correlations."
+            f"{weak} of {snr.size} subband TOAs are below S/N {mean.least_snr:.2g} and are set aside from the "
+            "correlations."
         )
     return weakest_correlation(residuals, moments)
 
@@ -128,7 +130,12 @@ def collect_channels(
 ) -> None:
     """Write each channel's TOAs and mean ACF, and the correlations between channels."""
     plan, observation = data.plan, data.plan.observation
-    assert guess.template is not None and mean.template is not None
+    if observation.frequency is not None:
+        writer.put(frequency=observation.frequency[plan.channels])
+    if guess.template is None or mean.template is None:
+        toas, pairs = (observation.pulses, length(plan.channels)), (length(plan.channels),) * 2
+        writer.put_unknown(channel_toa=toas, channel_toa_error=toas, channel_snr=toas, channel_correlation=pairs)
+        return
     # A template from the survey lies at a slightly different phase from the final one.
     offset = (
         0.0 if guess.template is mean.template else float(time_aligned(guess.template.profile, mean.template, None).toa)
@@ -138,7 +145,7 @@ def collect_channels(
     for toa, error, snr in data.runner.stream("Collecting channel TOAs", data.tasks(_channel_fits, offset)):
         writer.put_rows(first, observation.pulses, channel_toa=toa, channel_toa_error=error, channel_snr=snr)
         phasors += column_phasors(
-            toa - mean.drift.at(observation.rows.pulse_number[first : first + len(toa), None]), snr
+            toa - mean.drift.at(observation.rows.pulse_number[first : first + len(toa), None]), snr >= MIN_SNR
         )
         first, weak = first + len(toa), weak + int(np.sum(snr < MIN_SNR))
     centres = np.angle(phasors) / (2 * np.pi) - offset
@@ -149,8 +156,6 @@ def collect_channels(
         channel_pairs=moments.count.astype(np.int64),
         channel_acf=channel_acfs(power.value, mean.acfs.single, observation.bins),
     )
-    if observation.frequency is not None:
-        writer.put(frequency=observation.frequency[plan.channels])
     if weak:
         total = observation.pulses * length(plan.channels)
         warnings.append(
@@ -168,6 +173,6 @@ def _channel_summaries(
     drift: Drift, centres: NDArray[np.float64], batch: Batch, *pieces: Piece
 ) -> tuple[PairMoments, Total]:
     fits = joined("channel_fits", pieces)
-    residuals = usable_residuals(fits[..., 0], fits[..., 2], centres + drift.at(batch.pulse_number[:, None]))
+    residuals = usable_residuals(fits[..., 0], fits[..., 2] >= MIN_SNR, centres + drift.at(batch.pulse_number[:, None]))
     power = functools.reduce(np.add, (np.square(piece["channel_amplitudes"], dtype=np.float64) for piece in pieces))
     return PairMoments.of(residuals), Total(power)

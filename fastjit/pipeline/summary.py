@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.template import effective_width
-from fastjit.analysis.toa import MIN_SNR
 from fastjit.formats.cube import length
 from fastjit.formats.observation import dispersion_delay
 from fastjit.pipeline.band import MeanPulse
@@ -26,7 +25,7 @@ def summarise(
 ) -> dict[str, Any]:
     """`profiles` counts those that are not zapped."""
     observation = plan.observation
-    strong = pulses["snr"] >= MIN_SNR
+    strong = pulses["snr"] >= mean.least_snr
     findings: dict[str, Any] = {
         "drift_per_pulse": mean.drift.estimate,
         "acf_jitter_parameter": mean.acfs.jitter_parameter,
@@ -56,6 +55,7 @@ def summarise(
         "gaps": len(observation.gaps),
         "zapped_fraction": 1 - profiles / (observation.pulses * length(plan.channels)),
         "median_snr": _median(pulses["snr"]),
+        "least_snr": mean.least_snr,
         "strong_toas": int(strong.sum()),
         "toa_residual_rms": float(pulses["toa_residual"][strong].std(ddof=1)) if strong.sum() > 2 else None,
         "median_radiometer_error": _median(pulses["toa_radiometer_error"][strong]),
@@ -92,9 +92,9 @@ def _cautions(plan: Plan, mean: MeanPulse, snr: NDArray[np.float64]) -> list[str
         return ["No pulse stands above the noise, so there are no TOAs. Check the period and DM, or give --template."]
     if partial := int(observation.partial.sum()):
         cautions.append(f"{partial} rows hold only part of a turn and count as zapped.")
-    if weak := int(np.sum(snr < MIN_SNR)):
+    if weak := int(np.sum(snr < mean.least_snr)):
         cautions.append(
-            f"{weak} of {mean.rows} TOAs are below S/N {MIN_SNR:g}; "
+            f"{weak} of {mean.rows} TOAs are below S/N {mean.least_snr:.2g}; "
             "they may have locked on to noise, and statistics set them aside."
         )
     if mean.drift.rate and isinstance(mean.drift.estimate, Unsupported):
@@ -107,7 +107,7 @@ def _cautions(plan: Plan, mean: MeanPulse, snr: NDArray[np.float64]) -> list[str
     if abs((factor := mean.noise.inflation(mean.template.profile, 1)) - 1) > 0.1:
         cautions.append(
             f"The off-pulse noise is not white: TOA errors are {factor:.2f} times those of white noise. "
-            "toa_radiometer_error and snr allow for this; toa_error, like pat's, does not."
+            "toa_radiometer_error allows for this; toa_error, like pat's, does not."
         )
     if observation.dm_left and observation.pulses_per_row == 1 and observation.pulses > 1:
         assert observation.frequency is not None and observation.header.reference_frequency and observation.period

@@ -1,0 +1,82 @@
+"""PSRFITS files written with astropy, which shares no code with fastjit's reader."""
+
+import numpy as np
+from astropy.io import fits
+
+
+def table(name, columns, **keys):
+    unit = fits.BinTableHDU.from_columns(
+        [fits.Column(key, form, array=values) for key, (form, values) in columns.items()], name=name
+    )
+    unit.header.update(keys)
+    return unit
+
+
+def polyco(frequency, mjd=60000.0, phase=0.0, coefficients=(0, 0, 0), span=120):
+    columns = {
+        "NSPAN": ("I", [span]),
+        "NCOEF": ("I", [len(coefficients)]),
+        "NPBLK": ("I", [1]),
+        "REF_MJD": ("D", [mjd]),
+    }
+    padded = np.pad(np.array(coefficients, float), (0, 15 - len(coefficients)))
+    return table(
+        "POLYCO", columns | {"REF_PHS": ("D", [phase]), "REF_F0": ("D", [frequency]), "COEFF": ("15D", [padded])}
+    )
+
+
+def write_psrfits(
+    path,
+    data,
+    *,
+    period=0.1,
+    number=None,
+    weight=1.0,
+    frequency=None,
+    dedispersed=False,
+    floats=False,
+    extra=(),
+    primary=None,
+    subint=None,
+    columns=None,
+):
+    """Write (row, polarisation, channel, bin) values, and return them as they were stored."""
+    rows, products, channels, bins = data.shape
+    number = np.arange(rows) if number is None else np.asarray(number)
+    frequency = 1400.0 + 10 * (np.arange(channels) - (channels - 1) / 2) if frequency is None else np.asarray(frequency)
+    offset = (data.mean(axis=-1) * (not floats)).astype("f4")
+    scale = np.ones_like(offset) if floats else (np.ptp(data, axis=-1) / 32000).astype("f4")
+    raw = (data - offset[..., None]) / np.where(scale == 0, 1, scale)[..., None]
+    raw = raw.astype("f4") if floats else np.rint(raw).astype("i2")
+    fields = {
+        "TSUBINT": ("D", np.full(rows, period)),
+        "OFFS_SUB": ("D", number * period),
+        "PERIOD": ("D", np.full(rows, period)),
+        "DAT_FREQ": (f"{channels}D", np.broadcast_to(frequency, (rows, channels))),
+        "DAT_WTS": (f"{channels}E", np.broadcast_to(weight, (rows, channels))),
+        "DAT_OFFS": (f"{products * channels}E", offset.reshape(rows, -1)),
+        "DAT_SCL": (f"{products * channels}E", scale.reshape(rows, -1)),
+        "DATA": (f"{raw[0].size}{'E' if floats else 'I'}", raw.reshape(rows, -1)),
+    } | (columns or {})
+    head = fits.PrimaryHDU()
+    start = {"STT_IMJD": 60000, "STT_SMJD": 0, "STT_OFFS": 0.0}
+    head.header.update(
+        {"HDRVER": "6.9", "OBS_MODE": "PSR", "SRC_NAME": "J0000+0000", "OBSFREQ": frequency.mean(), **start}
+        | (primary or {})
+    )
+    keys = {"NPOL": products, "NCHAN": channels, "NBIN": bins, "POL_TYPE": "INTEN", "CHAN_BW": 10.0, "EPOCHS": "VALID"}
+    history = table("HISTORY", {"DEDISP": ("I", [0, int(dedispersed)])})
+    body = table("SUBINT", {name: field for name, field in fields.items() if field}, **keys | (subint or {}))
+    fits.HDUList([head, history, *extra, body]).writeto(path)
+    return raw * scale[..., None].astype(float) + offset[..., None]
+
+
+def values(observation):
+    """Everything in an observation, scaled: (row, polarisation, channel, bin)."""
+    cube, rows = observation.cube, slice(0, observation.pulses)
+    raw = [
+        cube.samples(rows, product, slice(0, observation.channels)).astype(float)
+        for product in range(cube.shape.polarisations)
+    ]
+    calibration = cube.calibration(rows)
+    return np.stack(raw, axis=1) * calibration.scale[..., None] + calibration.offset[..., None]

@@ -1,0 +1,142 @@
+"""The same answer on any threads or workers, and from a URL. Every server here is started on loopback."""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import dask.array
+import distributed
+import numpy as np
+import psutil
+import pytest
+from folders import contents, same_results
+from reference import pulses
+
+import fastjit
+from fastjit.pipeline.cluster import cluster_client
+from fastjit.pipeline.plan import Plan
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@contextlib.contextmanager
+def dask_process(*arguments):
+    command = [sys.executable, "-m", "dask", *map(str, arguments), *LOOPBACK]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    """The address of a `dask scheduler` with one `dask worker`."""
+    record = tmp_path_factory.mktemp("cluster") / "scheduler.json"
+    with dask_process("scheduler", "--port", 0, "--scheduler-file", record):
+        for _ in range(600):
+            with contextlib.suppress(OSError, ValueError):
+                address = json.loads(record.read_text())["address"]
+                break
+            time.sleep(0.1)
+        with dask_process("worker", address, "--nthreads", 2, "--no-nanny"):
+            yield address
+
+
+@pytest.mark.parametrize("threads", [2, 5])
+def test_threads_give_identical_results(vela, vela_results, threads):
+    assert same_results(fastjit.analyze(vela, per_channel=True, threads=threads), vela_results)
+
+
+def test_commands_give_identical_output_on_a_cluster(vela, vela_results, scheduler, run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # the workers' folder is another, so relative paths must not reach them
+    sizes = "--pulses", 1700, "--channels", 32, "--bins", 512
+    assert run("simulate", "--preset", "vela", *sizes, "-o", "a", "--scheduler", scheduler)[0] == 0
+    assert contents(tmp_path / "a") == contents(vela)
+    assert run("convert", "a", "-o", "b", "--scheduler", scheduler)[0] == 0
+    assert run("analyze", "b", "-o", "out", "--per-channel", "--scheduler", scheduler)[0] == 0
+    assert same_results(fastjit.open_results("out"), vela_results)
+    (tmp_path / "b/samples/c.9.0.0").unlink()
+    code, _, err = run("convert", "b", "-o", "c", "--scheduler", scheduler, "--quiet")
+    assert code == 2 and "samples/c.9.0.0" in err
+
+
+def test_the_current_client_is_used_and_only_summaries_travel(vela, vela_results, scheduler):
+    def traffic(dask_worker):
+        return dask_worker.state.executed_count, dask_worker.transfer_outgoing_bytes_total
+
+    with distributed.Client(scheduler) as client:
+        client.wait_for_workers(1, timeout=60)
+        before = np.sum(list(client.run(traffic).values()), axis=0)
+        assert same_results(fastjit.analyze(vela, per_channel=True), vela_results)
+        tasks, sent = np.sum(list(client.run(traffic).values()), axis=0) - before
+        assert tasks > len(Plan.make(fastjit.open(vela), None, None, None, True).blocks)
+        assert sent < 0.25 * 1700 * 32 * 512 * 2
+        cube = pulses(90, 64, [(0.5, 0.03, 0.3, 0.3)], 0.02, channels=3)
+        held = client.persist(dask.array.from_array(cube, (20, 3, 64)) * 1)
+        assert same_results(fastjit.analyze(held), fastjit.analyze(cube, threads=1))
+
+
+@pytest.mark.parametrize(("stage", "saved"), [("Reading the cube", True), ("Summing pulses", False)])
+def test_a_killed_worker_changes_nothing(vela, vela_results, scheduler, stage, saved, tmp_path):
+    with (
+        dask_process("worker", scheduler, "--nthreads", 1, "--no-nanny") as victim,
+        distributed.Client(scheduler) as client,
+    ):
+        client.wait_for_workers(2, timeout=60)
+
+        def kill(name, done, total):
+            if name == stage and done == total // 2:
+                victim.kill()
+
+        results = fastjit.analyze(vela, per_channel=True, progress=kill, output=tmp_path if saved else None)
+        assert victim.wait(10) == -signal.SIGKILL
+    assert same_results(results, vela_results)
+
+
+def test_a_local_cluster_listens_on_loopback_only(vela, vela_results):
+    with cluster_client(2, None):
+        assert same_results(fastjit.analyze(vela, per_channel=True), vela_results)
+        processes = [psutil.Process(pid) for pid in (os.getpid(), *distributed.get_client().run(os.getpid).values())]
+        listening = {
+            socket.laddr.ip
+            for process in processes
+            for socket in process.net_connections()
+            if socket.status == "LISTEN"
+        }
+    assert len(processes) == 3 and listening == {"127.0.0.1"}
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    """The storage options of an S3 server with an empty bucket."""
+    from moto.server import ThreadedMotoServer
+
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    yield {"endpoint_url": f"http://127.0.0.1:{server.get_host_and_port()[1]}", "key": "test", "secret": "test"}
+    server.stop()
+
+
+def test_a_store_opens_by_url(vela, vela_results, bucket, scheduler, tmp_path):
+    import s3fs
+
+    system = s3fs.S3FileSystem(**bucket)
+    system.mkdir("pulsars")
+    system.pipe({f"pulsars/vela.zarr/{name}": content for name, content in contents(vela).items()})
+    observation = fastjit.open("s3://pulsars/vela.zarr", storage_options=bucket)
+    assert same_results(fastjit.analyze(observation, per_channel=True, output=tmp_path), vela_results)
+    with distributed.Client(scheduler):
+        assert same_results(fastjit.analyze(observation, per_channel=True), vela_results)
+    before = observation.identity()
+    system.rm("pulsars/vela.zarr/samples/c.4.0.0")
+    assert observation.identity() not in (before, None)
+    with pytest.raises(fastjit.InputError, match=r"c\.4\.0\.0: this chunk is missing"):
+        fastjit.analyze(observation)
+    with pytest.raises(fastjit.InputError, match="s3://pulsars/none"):
+        fastjit.open("s3://pulsars/none", storage_options=bucket)
