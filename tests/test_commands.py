@@ -140,7 +140,8 @@ def test_bad_options_exit_2(options, cause, data, run, tmp_path):
 
 
 def test_help_imports_no_library():
-    probe = "import sys\nfrom fastjit.cli.main import main\ntry: main(['analyze', '--help'])\nexcept SystemExit: print(*sys.modules)"
+    probe = "import sys\nfrom fastjit.cli.main import main\n"
+    probe += "try: main(['analyze', '--help'])\nexcept SystemExit: print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True).stdout.split()
     assert "--per-channel" in loaded
     assert not {"numpy", "numba", "scipy", "zarr", "dask", "xarray", "rich"} & set(loaded)

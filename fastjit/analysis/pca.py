@@ -79,7 +79,7 @@ def find_components(
     unit = mean / max(float(np.linalg.norm(mean)), 1e-300)
     along = covariance @ unit
     shape = along + mean * (mean @ unit)
-    shape /= max(shape @ unit, 1e-300)
+    shape /= max(float(shape @ unit), 1e-300)
     along -= shape * (along @ unit) / 2
     variances, vectors = _eigenpairs(covariance - np.outer(shape, along) - np.outer(along, shape), rank)
 

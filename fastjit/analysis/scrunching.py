@@ -1,6 +1,6 @@
 """Summing a block of the cube over frequency and into groups, one slab at a time."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.fft
@@ -98,5 +98,5 @@ class Scruncher:
         return self._power[:, : self._bins // 2 + 1]
 
     def _profiles(self, spectra: NDArray[np.float32]) -> NDArray[np.float32]:
-        profiles: Any = scipy.fft.irfft(spectra.view(np.complex64)[:, : self._bins // 2 + 1], self._bins)
-        return profiles
+        profiles = scipy.fft.irfft(spectra.view(np.complex64)[:, : self._bins // 2 + 1], self._bins)
+        return cast(NDArray[np.float32], profiles)

@@ -16,7 +16,7 @@ from fastjit.formats.observation import SECONDS_PER_DAY, Header, Observation, Ro
 from fastjit.model.simulation import NOISE_TILE, Simulation
 
 _FULL_SCALE = 32000
-_NOISE_REACH = 10  # σ; a float32 normal deviate stays well inside it
+_NOISE_REACH = 7  # σ, beyond any deviate
 
 
 @dataclass

@@ -13,6 +13,7 @@ from fastjit.model.model import Model
 
 #: Rows and channels that share one stream of random numbers.
 NOISE_TILE = 16, 64
+_PAIRS = 2**15  # of deviates at a time, so that they stay in cache
 _EDGE = 0.02  # of the band: the scale on which the pulsar fades outside the usable part
 
 
@@ -77,9 +78,19 @@ class Simulation:
         return np.sum(parts, axis=0)
 
     def unit_noise(self, row: int, channel: int, out: NDArray[np.float32]) -> None:
-        """Fill (row, channel, bin) with the noise of the tile that starts here."""
-        bits = np.random.SFC64([self.seed, 3, row, channel])
-        np.random.Generator(bits).standard_normal(dtype=np.float32, out=out)
+        """Fill contiguous (row, channel, bin) with the noise of the tile that starts here.
+
+        Box and Muller's method runs on NumPy's vector units, several times faster than its ziggurat.
+        """
+        bits, flat = np.random.SFC64([self.seed, 3, row, channel]), out.reshape(-1)
+        for first in range(0, len(flat), 2 * _PAIRS):
+            values = flat[first : first + 2 * _PAIRS]
+            pairs = (len(values) + 1) // 2
+            radius, angle = bits.random_raw(pairs).view(np.int32).reshape(2, pairs).astype(np.float32)
+            radius = np.sqrt(-2 * np.log((abs(radius) + 0.5) * 2.0**-31))  # reaches 6.7 σ
+            angle *= np.pi * 2.0**-31
+            np.multiply(radius, np.cos(angle), out=values[:pairs])
+            np.multiply(radius[: len(values) - pairs], np.sin(angle[: len(values) - pairs]), out=values[pairs:])
 
     def _own(self, rows: slice) -> slice:
         return slice(rows.start - self.first, rows.stop - self.first)

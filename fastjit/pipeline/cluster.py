@@ -32,7 +32,6 @@ def cluster_client(workers: int | None, scheduler: str | None) -> Iterator[None]
                 dashboard_address=None,
                 worker_dashboard_address=f"{_LOOPBACK}:0",
                 scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
-                dashboard=False,
                 silence_logs=logging.CRITICAL,
             )
             stack.enter_context(cluster)
