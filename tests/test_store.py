@@ -1,6 +1,7 @@
 """The pulse store: what it keeps, and what happens when it is damaged."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from archives import values, write_psrfits
 from reference import gaussian, pulses
 
 import fastjit
-from fastjit.formats import cube
+from fastjit.formats import chunks, cube
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -132,3 +133,17 @@ def test_version_1_results_open(tmp_path):
     results = fastjit.open_results(tmp_path)
     assert results.summary["pulses"] == 8
     np.testing.assert_allclose(results.dataset.load().toa, 0.01 * np.arange(8), atol=1e-4)
+
+
+def test_reading_past_the_page_cache_gives_the_same_samples(store, monkeypatch):
+    expected = values(fastjit.open(store))
+    monkeypatch.setattr(chunks, "LARGE_BYTES", 0)
+    monkeypatch.setattr(chunks, "SLAB_BYTES", 0)
+    for path in (store / "samples").glob("c.*") if hasattr(os, "posix_fadvise") else ():
+        with path.open("rb") as file:
+            os.fsync(file.fileno())
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    np.testing.assert_array_equal(values(fastjit.open(store)), expected)
+    flip(store / "samples/c.1.0.0")
+    with pytest.raises(fastjit.InputError, match="checksum"):
+        values(fastjit.open(store))

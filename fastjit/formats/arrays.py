@@ -62,6 +62,10 @@ class ArrayCube(BareCube):
         return "weight" in self.arrays
 
     @property
+    def stored(self) -> bool:
+        return False
+
+    @property
     def lazy(self) -> bool:
         return any(map(is_lazy, self.arrays.values()))
 

@@ -20,10 +20,12 @@ import zarr
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
-from fastjit.formats.cube import cut, length, reused_buffer, within
-from fastjit.formats.files import read_ahead, read_into, stamp, whole_file
+from fastjit.formats.cube import PAGE, SLAB_BYTES, cut, length, reused_buffer, within
+from fastjit.formats.files import read_ahead, read_into, read_past_cache, stamp, whole_file
 
 CHECKSUM_BYTES = 4
+#: Arrays larger than this are read past the page cache. Smaller ones are worth keeping there.
+LARGE_BYTES = 2**30
 
 
 class ChunkError(InputError):
@@ -61,18 +63,18 @@ class Folder:
         system, path = self._system()
         return bool(system.exists(path))
 
-    def read(self, target: NDArray[np.uint8]) -> int:
-        """Fill the target if this file is as large as it, and return the file's size."""
+    def read(self, pages: NDArray[np.uint8], expected: int, past_cache: bool) -> int:
+        """Read this file into aligned pages if it has the size expected, and return its size."""
         if is_url(self.location):
             system, path = self._system()
             content = system.cat_file(path)
-            if len(content) == len(target):
-                target[:] = np.frombuffer(content, np.uint8)
+            if len(content) == expected:
+                pages[:expected] = np.frombuffer(content, np.uint8)
             return len(content)
         with open(self.location, "rb", buffering=0) as file:  # noqa: PTH123
             size = os.fstat(file.fileno()).st_size
-            if size == len(target):
-                read_into(file, 0, target)
+            if size == expected and not (past_cache and read_past_cache(file, pages, size)):
+                read_into(file, 0, pages[:size])
             return size
 
     def files(self) -> list[str]:
@@ -120,6 +122,8 @@ class ChunkedArray:
         names = [codec["name"] for codec in codecs]
         self._direct = names in (["bytes"], ["bytes", "crc32c"])
         self._checked = names[-1:] == ["crc32c"]
+        large, long_reads = array.nbytes > LARGE_BYTES, math.prod(self.chunks) * self.dtype.itemsize >= SLAB_BYTES // 4
+        self._past_cache = large and long_reads
         if self._direct:
             big = codecs[0].get("configuration", {}).get("endian") == "big"
             self._stored = self.dtype.newbyteorder(">" if big else "<")
@@ -145,7 +149,7 @@ class ChunkedArray:
         return values
 
     def prefetch(self, region: tuple[slice, ...]) -> None:
-        if self._direct and not is_url(self.folder.location):
+        if self._direct and not self._past_cache and not is_url(self.folder.location):
             region = (*region, *(slice(0, size) for size in self.shape[len(region) :]))
             for part in itertools.product(*map(cut, region, self._files)):
                 read_ahead(self._file(part).location, [(0, 0)])
@@ -166,7 +170,7 @@ class ChunkedArray:
         file = self._file(part)
         try:
             if self._direct:
-                chunk = read_chunk(file, self.chunks, self._stored, self._checked, buffer)
+                chunk = read_chunk(file, self.chunks, self._stored, self._checked, buffer, self._past_cache)
                 return chunk[
                     tuple(
                         slice(span.start % step, span.start % step + length(span))
@@ -186,13 +190,16 @@ class ChunkedArray:
             raise ChunkError(file.location, f"cannot be read ({error})") from None
 
 
-def read_chunk(file: Folder, shape: tuple[int, ...], dtype: np.dtype[Any], checked: bool, buffer: str) -> NDArray[Any]:
+def read_chunk(
+    file: Folder, shape: tuple[int, ...], dtype: np.dtype[Any], checked: bool, buffer: str, past_cache: bool = False
+) -> NDArray[Any]:
     """Read an uncompressed chunk into a reused buffer, and check its size and any checksum."""
     size = math.prod(shape) * dtype.itemsize
-    raw = reused_buffer(buffer, (size + CHECKSUM_BYTES * checked,), np.uint8)
-    if (found := file.read(raw)) != len(raw):
-        raise ChunkError(file.location, f"has {found} bytes instead of {len(raw)}")
-    if checked and checksum(raw[:size]) != raw[size:].tobytes():
+    expected = size + CHECKSUM_BYTES * checked
+    raw = reused_buffer(buffer, (-(-expected // PAGE) * PAGE,), np.uint8)
+    if (found := file.read(raw, expected, past_cache)) != expected:
+        raise ChunkError(file.location, f"has {found} bytes instead of {expected}")
+    if checked and checksum(raw[:size]) != raw[size:expected].tobytes():
         raise ChunkError(file.location, "fails its checksum")
     return raw[:size].view(dtype).reshape(shape)
 

@@ -6,7 +6,6 @@ import abc
 import itertools
 import math
 import threading
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from numpy.typing import DTypeLike, NDArray
 SLAB_BYTES = 4 * 2**20
 #: The kernels take this many rows at once, or a divisor of it.
 ROW_MULTIPLE = 16
+PAGE = 4096
 
 _buffers = threading.local()
 
@@ -52,6 +52,11 @@ class Cube(abc.ABC):
 
     @property
     def has_weights(self) -> bool:
+        return True
+
+    @property
+    def stored(self) -> bool:
+        """Whether reading it waits on a disk or a network."""
         return True
 
     @property
@@ -107,25 +112,12 @@ def length(span: slice) -> int:
     return span.stop - span.start
 
 
-def regions(
-    cube: Cube, rows: slice, polarisations: range, channels: slice, step: tuple[int, int], first_channel: int = 0
-) -> Iterator[tuple[slice, slice]]:
-    """Cut rows and channels into slabs, and keep the disk a few slabs ahead of the caller."""
-    slabs = list(itertools.product(cut(rows, step[0]), cut(channels, step[1], first_channel)))
-    ahead = 8
-    for index, slab in enumerate(slabs):
-        for next_rows, next_channels in slabs[index + ahead if index else 0 : index + ahead + 1]:
-            for polarisation in polarisations:
-                cube.prefetch(next_rows, polarisation, next_channels)
-        yield slab
-
-
 def reused_buffer(purpose: str, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """Page-aligned memory that this thread keeps, since fresh pages cost more than reading into them."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = getattr(_buffers, purpose, None)
     if memory is None or len(memory) < size:
-        memory = np.empty(size + 4096, np.uint8)
-        memory = memory[-memory.ctypes.data % 4096 :]
+        memory = np.empty(size + PAGE, np.uint8)
+        memory = memory[-memory.ctypes.data % PAGE :]
         setattr(_buffers, purpose, memory)
     return memory[:size].view(dtype).reshape(shape)

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import os
+import random
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
+
+_probes = random.Random()
 
 
 def open_input(path: str | Path) -> IO[bytes]:
@@ -31,6 +34,34 @@ def read_into(file: IO[bytes], offset: int, target: NDArray[Any]) -> None:
         if not count:
             raise InputError(f"{file.name}: it ends early, at byte {file.tell()}; copy it again.")
         view = view[count:]
+
+
+def read_past_cache(file: IO[bytes], pages: NDArray[np.uint8], size: int) -> bool:
+    """Read a whole file of `size` bytes straight from the disk into aligned, whole pages.
+
+    That spares the processor a copy, and the page cache a cube that would only flush it. Returns False,
+    and leaves the reading to the caller, if the file is in the cache already or the system will not.
+    """
+    if not (hasattr(os, "O_DIRECT") and hasattr(os, "RWF_NOWAIT")):
+        return False
+    try:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+        # Two pages at a random place: a probe may itself bring a page in, and must not fool the next run.
+        with contextlib.suppress(BlockingIOError):
+            if (
+                os.preadv(file.fileno(), [pages[:8192].data], _probes.randrange(max(size - 8192, 1)), os.RWF_NOWAIT)
+                == 8192
+            ):
+                return False
+        descriptor = os.open(file.name, os.O_RDONLY | os.O_DIRECT)
+        try:
+            return os.preadv(descriptor, [pages.data], 0) == size
+        finally:
+            os.close(descriptor)
+    except OSError:
+        return False
+    finally:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_NORMAL)
 
 
 def read_strided(file: IO[bytes], offset: int, stride: int, target: NDArray[np.uint8]) -> None:

@@ -29,6 +29,10 @@ class SimulatedCube(Cube):
     simulation: Simulation
     delay: NDArray[np.float64] | None  # (channel,) in cycles, or None if dedispersed
 
+    @property
+    def stored(self) -> bool:
+        return False
+
     def samples(self, rows: slice, polarisation: int, channels: slice) -> NDArray[Any]:
         samples = reused_buffer("simulated", (length(rows), length(channels), self.shape.bins), np.int16)
         for part in itertools.product(cut(rows, NOISE_TILE[0]), cut(channels, NOISE_TILE[1])):

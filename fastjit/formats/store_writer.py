@@ -19,9 +19,10 @@ from zarr.codecs import Crc32cCodec
 from fastjit.errors import InputError
 from fastjit.formats.arrays import DIMENSIONS
 from fastjit.formats.chunks import Folder, read_chunk, write_chunk
-from fastjit.formats.cube import Cube, Shape, cut, length, regions, slab_shape, within
+from fastjit.formats.cube import Cube, Shape, cut, length, slab_shape, within
 from fastjit.formats.intensity import intensity_dtype, read_intensity
 from fastjit.formats.observation import Observation
+from fastjit.formats.slabs import read_slabs
 from fastjit.formats.stamps import PULSES, new_stamp
 
 _BLOCK_BYTES = 256 * 2**20
@@ -190,17 +191,20 @@ def _chunks(
     """Each chunk's place and samples. The cube is read in slabs that suit it and that hold whole chunks."""
     chunk = layout.chunk_rows, layout.chunk_channels
     step = [own * max(best // own, 1) for own, best in zip(chunk, cube.slab_shape, strict=True)]
-    kept, first = slice(0, layout.shape.channels), layout.first_channel
-    read = range(layout.summed_products or layout.shape.polarisations)
-    for slab_rows, source in regions(cube, rows, read, slice(first, first + kept.stop), (step[0], step[1]), first):
-        slab_channels = within(source, slice(first, None))
-        for polarisation in range(layout.shape.polarisations):
-            if layout.summed_products:
-                slab, _ = read_intensity(
-                    cube, layout.summed_products, slab_rows, source, scale[within(slab_rows, rows), :, source]
-                )
-            else:
-                slab = cube.samples(slab_rows, polarisation, source)
+    first = layout.first_channel
+    kept, products = (
+        slice(first, first + layout.shape.channels),
+        range(layout.summed_products or layout.shape.polarisations),
+    )
+
+    def read(slab_rows: slice, source: slice) -> list[NDArray[Any]]:
+        if not layout.summed_products:
+            return [cube.samples(slab_rows, polarisation, source) for polarisation in products]
+        return [read_intensity(cube, len(products), slab_rows, source, scale[within(slab_rows, rows), :, source])[0]]
+
+    for slab_rows, source, slabs in read_slabs(cube, read, rows, kept, products, (step[0], step[1]), first):
+        slab_channels = within(source, kept)
+        for polarisation, slab in enumerate(slabs):
             for part_rows, part_channels in itertools.product(cut(slab_rows, chunk[0]), cut(slab_channels, chunk[1])):
                 yield (
                     part_rows,

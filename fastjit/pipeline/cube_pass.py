@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from fastjit.analysis.drift import Drift
 from fastjit.analysis.scrunching import Scruncher
 from fastjit.analysis.template import Template
-from fastjit.formats.cube import Cube, regions, within
+from fastjit.formats.cube import Cube, within
 from fastjit.formats.intensity import read_intensity
 from fastjit.formats.observation import dispersion_delay
+from fastjit.formats.slabs import read_slabs
 from fastjit.pipeline.pieces import Piece
 from fastjit.pipeline.plan import Plan
 from fastjit.pipeline.runner import cube_task
@@ -94,14 +95,14 @@ def scrunch_block(order: BlockOrder, rows: slice, cube: Cube) -> Piece:
     group = np.arange(rows.start, rows.stop) // order.group - rows.start // order.group
     scruncher = Scruncher(cube.shape.bins, weight, delay, order.drift, group, order.subband, order.template)
 
+    def read(slab_rows: slice, slab_channels: slice) -> tuple[NDArray[Any], NDArray[Any]]:
+        scale = calibration.scale[within(slab_rows, rows), :, slab_channels]
+        return read_intensity(cube, order.products, slab_rows, slab_channels, scale)
+
     reading, mark = 0.0, start
-    for slab_rows, slab_channels in regions(cube, rows, range(order.products), channels, cube.slab_shape):
-        inside = within(slab_rows, rows)
-        samples, scale = read_intensity(
-            cube, order.products, slab_rows, slab_channels, calibration.scale[inside, :, slab_channels]
-        )
+    for slab_rows, slab_channels, (samples, scale) in read_slabs(cube, read, rows, channels, range(order.products)):
         reading += time.perf_counter() - mark
-        scruncher.add(inside, within(slab_channels, channels), samples, scale)
+        scruncher.add(within(slab_rows, rows), within(slab_channels, channels), samples, scale)
         mark = time.perf_counter()
 
     arrays = _collect(scruncher, order)

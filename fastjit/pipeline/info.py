@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fastjit.formats.cube import Cube, regions
+from fastjit.formats.cube import Cube
 from fastjit.formats.opening import open_observation
+from fastjit.formats.slabs import read_slabs
 from fastjit.pipeline.plan import Plan
 from fastjit.pipeline.runner import Runner, cube_task
 
@@ -52,9 +53,10 @@ def info(observation: Any) -> dict[str, Any]:
 def _count_zapped(bare: bool, rows: slice, cube: Cube) -> int:
     if not bare:
         return int(np.sum(~(cube.calibration(rows).weight > 0)))
-    count = 0
-    for slab_rows, channels in regions(cube, rows, range(1), slice(0, cube.shape.channels), cube.slab_shape):
+
+    def count(slab_rows: slice, channels: slice) -> int:
         samples = cube.samples(slab_rows, 0, channels)
         low, high = samples.min(axis=2), samples.max(axis=2)
-        count += int(np.sum(~(np.isfinite(low) & np.isfinite(high) & (low < high))))
-    return count
+        return int(np.sum(~(np.isfinite(low) & np.isfinite(high) & (low < high))))
+
+    return sum(zapped for _, _, zapped in read_slabs(cube, count, rows, slice(0, cube.shape.channels), range(1)))
