@@ -17,8 +17,8 @@ def thread_count(threads: int | None) -> int:
 
 
 def in_batches(work: Callable[[list[slice]], None], rows: int, bins: int, threads: int | None) -> None:
-    """Cut rows into batches of a few megabytes, and give each thread's share to one call of `work`."""
-    size = max(16, 2**21 // bins // 16 * 16)
+    """Cut rows into batches of some megabytes, and give each thread's share to one call of `work`."""
+    size = max(16, 2**22 // bins // 16 * 16)
     batches = [slice(start, min(start + size, rows)) for start in range(0, rows, size)]
     count = min(thread_count(threads), len(batches))
     if count == 1:

@@ -25,10 +25,10 @@ print(round(float(fastjit.fit_toas(numpy.roll(template, 8).astype("f4"), templat
 ASSEMBLY = """
 import numba, numpy
 from fastjit.kernels.samples import as_samples
-from fastjit.kernels.spectrum import new_transform, read_spectra
+from fastjit.kernels.spectrum import transform_for, read_spectra
 from fastjit.kernels.lanes import lane_of
 probe = numba.njit(lambda samples, work, zero: lane_of(read_spectra(samples, zero, zero, work, zero)[2], 0))
-probe(as_samples(numpy.ones((1, 1, 64), "f4"))[0], new_transform(64), 0)
+probe(as_samples(numpy.ones((1, 1, 64), "f4"))[0], transform_for(64), 0)
 print(*probe.inspect_asm().values())
 """
 

@@ -10,7 +10,7 @@ from fastjit.kernels.filters import filter_profiles
 from fastjit.kernels.lanes import whole_vectors
 from fastjit.kernels.rotation import new_rotation
 from fastjit.kernels.samples import as_samples
-from fastjit.kernels.spectrum import new_transform
+from fastjit.kernels.spectrum import transform_for
 from fastjit.limits import check_samples
 from fastjit.threads import in_batches
 
@@ -73,7 +73,7 @@ def _filter(
     output = np.zeros((whole_vectors(len(rows)), whole_vectors(width)), np.float32)
 
     def run(batches: list[slice]) -> None:
-        work, rotation = new_transform(bins), new_rotation()
+        work, rotation = transform_for(bins), new_rotation()
         for batch in batches:
             samples, scale, offset = as_samples(rows[batch])
             scale, offset = np.ravel(scale), np.ravel(offset)

@@ -13,7 +13,7 @@ from fastjit.kernels.lanes import new_tile
 from fastjit.kernels.rotation import new_rotation
 from fastjit.kernels.samples import as_samples
 from fastjit.kernels.scrunch import Labels, Scratch, Totals, scrunch
-from fastjit.kernels.spectrum import new_transform, spectrum_width
+from fastjit.kernels.spectrum import transform_for, spectrum_width
 
 
 class Scruncher:
@@ -42,7 +42,7 @@ class Scruncher:
         self._subbands = 0 if subband is None else int(subband[-1]) + 1
 
         width = spectrum_width(bins)
-        self._work, self._scratch = (new_transform(bins), Scratch(new_tile(width), new_tile(width), new_rotation()))
+        self._work, self._scratch = (transform_for(bins), Scratch(new_tile(width), new_tile(width), new_rotation()))
         self._band = np.zeros((rows, width), np.float32)
         self._groups = np.zeros(((group[-1] + 1) * self._subbands, width), np.float32)
         self._power = np.zeros((channels if template else 0, width // 2))

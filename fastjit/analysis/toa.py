@@ -15,7 +15,7 @@ from fastjit.analysis.template import Template, check_template, effective_width
 from fastjit.errors import InputError
 from fastjit.kernels import timing
 from fastjit.kernels.samples import as_samples
-from fastjit.kernels.spectrum import new_transform
+from fastjit.kernels.spectrum import transform_for
 from fastjit.threads import in_batches
 
 #: Below this matched-filter S/N a TOA may have locked on to noise, and statistics set it aside.
@@ -44,8 +44,8 @@ def fit_toas(profiles: ArrayLike, template: ArrayLike, threads: int | None, nois
     """`fastjit.fit_toas` for an array in memory."""
     array = as_profiles(profiles)
     checked = check_template(template, array.shape[-1])
-    window, width = _describe(checked.tobytes())
-    fits = _match(array, timing.new_matcher(checked, window.mask), np.empty(0), threads)
+    window, width, matcher = _describe(checked.tobytes())
+    fits = _match(array, matcher, np.empty(0), threads)
     rms = None
     if isinstance(noise, str):
         if noise != "off-pulse":
@@ -115,9 +115,10 @@ def describe_fits(
 
 
 @functools.lru_cache(maxsize=16)
-def _describe(template: bytes) -> tuple[OffPulse, float]:
+def _describe(template: bytes) -> tuple[OffPulse, float, timing.Matcher]:
     profile = np.frombuffer(template)
-    return find_off_pulse(profile), effective_width(profile)
+    window = find_off_pulse(profile)
+    return window, effective_width(profile), timing.new_matcher(profile, window.mask)
 
 
 def _match(
@@ -127,7 +128,7 @@ def _match(
     fits = np.empty((len(rows), timing.COLUMNS))
 
     def run(batches: list[slice]) -> None:
-        work, mine = new_transform(matcher.bins), timing.with_own_scratch(matcher)
+        work, mine = transform_for(matcher.bins), timing.with_own_scratch(matcher)
         for batch in batches:
             samples, scale, _ = as_samples(rows[batch])
             shared = own_noise[batch] / np.ravel(scale) if own_noise.size else own_noise

@@ -5,6 +5,7 @@ transforms of a larger power of two.
 """
 
 import functools
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ from fastjit.kernels.rowwise import LOOKAHEAD, RowPlan, plan_rows, transform_acr
 from fastjit.kernels.samples import Samples
 from fastjit.kernels.tiles import read_tile, sample_index
 
+_threads = threading.local()
+
 
 class Transform(NamedTuple):
     """Tables and scratch space for the spectra of one tile. Each thread needs its own."""
@@ -53,7 +56,14 @@ def spectrum_width(bins: int) -> int:
     return 2 * whole_vectors(bins // 2 + 1)
 
 
-def new_transform(bins: int) -> Transform:
+def transform_for(bins: int) -> Transform:
+    """This thread's own, kept from call to call because fresh memory is slow to touch."""
+    if getattr(_threads, "transform", None) is None or _threads.transform.bins != bins:
+        _threads.transform = _new_transform(bins)
+    return _threads.transform
+
+
+def _new_transform(bins: int) -> Transform:
     plan, factors, response = _tables(bins)
     spare = fourier_tile(plan.size if response.size else 0)
     starts, tile = np.zeros(LANES + LOOKAHEAD, np.int64), fourier_tile(plan.size + plan.size // LANES)
