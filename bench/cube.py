@@ -6,6 +6,8 @@ The full store needs 39 GB. It is simulated into FOLDER unless it is there alrea
 """
 
 import argparse
+import mmap
+import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -21,9 +23,20 @@ def read_files(files: list[Path]) -> None:
                 pass
 
 
-def read_on_two_threads(files: list[Path]) -> None:
+def read_direct(files: list[Path]) -> None:
+    """Past the page cache and on two threads: all that the disk can give."""
+
+    def read(share: list[Path]) -> None:
+        buffer = mmap.mmap(-1, 8 * 2**20, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+        buffer.madvise(mmap.MADV_HUGEPAGE)
+        for path in share:
+            descriptor = os.open(path, os.O_RDONLY | os.O_DIRECT)
+            while os.readv(descriptor, [buffer]) == len(buffer):
+                pass
+            os.close(descriptor)
+
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(read_files, [files[: len(files) // 2], files[len(files) // 2 :]]))
+        list(pool.map(read, [files[::2], files[1::2]]))
 
 
 def main() -> None:
@@ -44,12 +57,13 @@ def main() -> None:
     jobs = {
         "read": lambda: read_files(files),
         "two threads": lambda: memories.append(run(*analyze, "--threads", 2)),
-        "read on two threads": lambda: read_on_two_threads(files),
+        "direct read": lambda: read_direct(files),
         "two workers": lambda: run(*analyze, "--workers", 2),
     }
     print(f"{sum(file.stat().st_size for file in files) / 1e9:.1f} GB in {len(files)} files")
     seconds = interleave(jobs, options.rounds, before=lambda: evict(store))
     report(seconds, "read")
+    report({name: seconds[name] for name in ("direct read", "two threads")}, "direct read")
     report({name: seconds[name] for name in ("two threads", "two workers")}, "two threads")
     print(f"  peak memory on two threads: {max(memories):.2f} GiB")
 

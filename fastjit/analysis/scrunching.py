@@ -13,7 +13,7 @@ from fastjit.kernels.lanes import new_tile
 from fastjit.kernels.rotation import new_rotation
 from fastjit.kernels.samples import as_samples
 from fastjit.kernels.scrunch import Labels, Scratch, Totals, scrunch
-from fastjit.kernels.spectrum import transform_for, spectrum_width
+from fastjit.kernels.spectrum import spectrum_width, transform_for
 
 
 class Scruncher:
