@@ -10,6 +10,7 @@ from reference import delayed, gaussian, wrap
 import fastjit
 from fastjit.analysis.scrunching import Scruncher
 from fastjit.analysis.template import normalise_template
+from fastjit.kernels.timing import new_matcher
 
 SIZES = [16, 17, 31, 32, 64, 128, 256, 300, 512, 570, 1021, 1024, 1035, 2048, 4096, 8192, 16384]
 TEMPLATES = {
@@ -183,3 +184,26 @@ def test_scrunching_matches_reference(bins, row_step, channel_step):
         toa, error, _, _ = reference.fit(scaled[*place], template)
         assert abs(wrap(fit.toa[*place] - toa + delay[*place])) < 0.005 * error
         assert fit.toa_error[*place] == pytest.approx(error, rel=2e-3)
+
+
+@pytest.mark.parametrize("bins", [256, 2048])
+@pytest.mark.parametrize("dtype", ["i2", "f4"])
+def test_decimation_keeps_the_answer_despite_tones_and_mixed_company(bins, dtype):
+    rng = np.random.default_rng(3)
+    template = gaussian(bins, 0.5, 17 / bins)
+    assert new_matcher(template, template < 1e-3).correction.size
+    profiles = (
+        delayed(template, rng.uniform(-0.5, 0.5, 48))
+        + rng.normal(size=(48, bins)) * np.geomspace(3e-4, 0.3, 48)[:, None]
+    )
+    tones = rng.integers(bins // 12, bins // 2 + 1, (16, 1))
+    tones[0] = bins // 2
+    profiles[::3] += 0.3 * np.cos(2 * np.pi * tones * np.arange(bins) / bins)
+    profiles = (5000 * rng.permutation(profiles)).astype(dtype)
+    toa, error, _, noise = np.transpose([reference.fit(profile, template) for profile in profiles])
+    fit = fastjit.fit_toas(profiles, template)
+    assert abs(wrap(fit.toa - toa) / error).max() < 0.02
+    np.testing.assert_allclose([fit.toa_error, fit.noise], [error, noise], rtol=3e-3)
+    np.testing.assert_array_equal(
+        [fastjit.fit_toas(profile, template).toa_error for profile in profiles], fit.toa_error
+    )

@@ -14,6 +14,7 @@ from fastjit.analysis.profiles import as_profiles, per_profile, shift_profiles
 from fastjit.analysis.template import Template, check_template, effective_width
 from fastjit.errors import InputError
 from fastjit.kernels import timing
+from fastjit.kernels.decimation import new_decimator
 from fastjit.kernels.samples import as_samples
 from fastjit.kernels.spectrum import transform_for
 from fastjit.threads import in_batches
@@ -129,10 +130,11 @@ def _match(
 
     def run(batches: list[slice]) -> None:
         work, mine = transform_for(matcher.bins), timing.with_own_scratch(matcher)
+        decimator = new_decimator(matcher.bins, matcher.correction)
         for batch in batches:
             samples, scale, _ = as_samples(rows[batch])
             shared = own_noise[batch] / np.ravel(scale) if own_noise.size else own_noise
-            timing.match_profiles(samples, shared, work, mine, fits[batch])
+            timing.match_profiles(samples, shared, work, decimator, mine, fits[batch])
             if np.ndim(scale):
                 fits[batch, timing.AMPLITUDE : timing.NOISE + 1] *= scale
 

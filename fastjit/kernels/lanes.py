@@ -161,6 +161,11 @@ def dot(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def square_root(_: Any, vector: Any) -> Any:
+    return REAL(REAL), _lowering(lambda _, a: a.apply("sqrt"))
+
+
+@intrinsic
 def maximum(_: Any, left: Any, right: Any) -> Any:
     return REAL(left, right), _lowering(lambda _, a, b: a.larger(b))
 

@@ -34,7 +34,7 @@ from fastjit.kernels.tiles import read_bin, turn_square
 from fastjit.kernels.vectors import FLOATS, INTEGERS, Complex, Memory, Real, split_int16, transpose
 
 #: How many profiles ahead the input is fetched into the cache.
-LOOKAHEAD = 2
+_LOOKAHEAD = 2
 _SQUARE = LANES + 1  # slots from one square of the tile to the next; the gap spreads them over the cache
 
 
@@ -148,7 +148,7 @@ def transform_rows(samples: Samples, starts: NDArray[np.int64], rows: RowPlan, t
     radix = plan.radices[0]
     count = plan.size // radix
     for lane in range(LANES):
-        arguments = (samples.memory, plan.twiddles, row, starts[lane], starts[lane + LOOKAHEAD], count, slot(count))
+        arguments = (samples.memory, plan.twiddles, row, starts[lane], starts[lane + _LOOKAHEAD], count, slot(count))
         if samples.is_float:
             reach = _float8(*arguments) if radix == 8 else _float4(*arguments) if radix == 4 else _float2(*arguments)
         else:

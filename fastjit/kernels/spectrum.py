@@ -30,9 +30,9 @@ from fastjit.kernels.lanes import (
     where,
     whole_vectors,
 )
-from fastjit.kernels.rowwise import LOOKAHEAD, RowPlan, plan_rows, transform_across, transform_rows
+from fastjit.kernels.rowwise import RowPlan, plan_rows, transform_across, transform_rows
 from fastjit.kernels.samples import Samples
-from fastjit.kernels.tiles import read_tile, sample_index
+from fastjit.kernels.tiles import find_starts, read_tile, sample_index
 
 _threads = threading.local()
 
@@ -59,14 +59,14 @@ def spectrum_width(bins: int) -> int:
 def transform_for(bins: int) -> Transform:
     """This thread's own, kept from call to call because fresh memory is slow to touch."""
     if getattr(_threads, "transform", None) is None or _threads.transform.bins != bins:
-        _threads.transform = _new_transform(bins)
+        _threads.transform = new_transform(bins)
     return _threads.transform
 
 
-def _new_transform(bins: int) -> Transform:
+def new_transform(bins: int) -> Transform:
     plan, factors, response = _tables(bins)
     spare = fourier_tile(plan.size if response.size else 0)
-    starts, tile = np.zeros(LANES + LOOKAHEAD, np.int64), fourier_tile(plan.size + plan.size // LANES)
+    starts, tile = np.zeros(2 * LANES, np.int64), fourier_tile(plan.size + plan.size // LANES)
     return Transform(
         bins, plan, factors, response, plan_rows(bins), starts, tile, spare, new_tile(spectrum_width(bins))
     )
@@ -152,11 +152,7 @@ def read_spectra(
     Returns level, size, and the power above `wanted`. A profile that is constant or not finite has
     size 0 and a spectrum of zeros. The last row is repeated where the rows run out.
     """
-    for lane in range(LANES + LOOKAHEAD):
-        next_row, next_channel = row + lane, channel
-        if lane >= LANES and channel + 1 < samples.channels:
-            next_row, next_channel = next_row - LANES, channel + 1
-        work.starts[lane] = min(next_row, samples.rows - 1) * samples.row_stride + next_channel * samples.channel_stride
+    find_starts(samples, row, channel, work.starts)
     if work.rows.position.size:
         level, size = transform_rows(samples, work.starts, work.rows, work.tile)
         stored, rest = transform_across(work.rows, work.tile, 1.0 / size, wanted)

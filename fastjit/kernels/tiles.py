@@ -70,6 +70,16 @@ def sample_index(bin_: int) -> int:
 
 
 @helper
+def find_starts(samples: Samples, row: int, channel: int, starts: NDArray[np.int64]) -> None:
+    """The first byte of each profile of this tile, and then of the next, which may be fetched meanwhile."""
+    for lane in range(2 * LANES):
+        next_row, next_channel = row + lane, channel
+        if lane >= LANES and channel + 1 < samples.channels:
+            next_row, next_channel = next_row - LANES, channel + 1
+        starts[lane] = min(next_row, samples.rows - 1) * samples.row_stride + next_channel * samples.channel_stride
+
+
+@helper
 def read_bin(samples: Samples, starts: NDArray[np.int64], offset: int) -> Vector:
     vector = repeat(0.0)
     for lane in range(LANES):

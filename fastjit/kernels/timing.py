@@ -7,17 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.kernels.compiler import LANES, helper, kernel
+from fastjit.kernels.decimation import Decimator, decimation_correction, read_low_harmonics
 from fastjit.kernels.lanes import (
     Tile,
     Vector,
+    any_lane,
     conjugate,
     dot,
     entry,
     lane_of,
+    load,
     load_complex,
     make_complex,
     new_tile,
     repeat,
+    store,
     store_complex,
     where,
     with_lane,
@@ -25,6 +29,7 @@ from fastjit.kernels.lanes import (
 from fastjit.kernels.peak import Search, find_peak, new_search
 from fastjit.kernels.samples import Samples
 from fastjit.kernels.spectrum import Transform, read_spectra
+from fastjit.kernels.tiles import find_starts
 
 #: The columns of a fit. The TOA and its error are in cycles; the noise is the rms of the residual.
 TOA, TOA_ERROR, AMPLITUDE, NOISE, MISMATCH = range(5)
@@ -44,6 +49,7 @@ class Matcher(NamedTuple):
     area: float  # harmonic 0 on that scale, with the baseline at zero
     window: NDArray[np.complex64]  # the harmonics of the off-pulse window, which sums to 1
     leak: NDArray[np.float32]  # what one unit of `own_noise` adds to each cross harmonic
+    correction: NDArray[np.complex64]  # for `new_decimator`
     search: Search
 
 
@@ -69,6 +75,7 @@ def new_matcher(template: NDArray[Any], off_pulse: NDArray[np.bool_], passed: ND
         float(spectrum[0].real),
         np.fft.rfft(off_pulse / off_pulse.sum())[kept].astype(np.complex64),
         leak.astype(np.float32),
+        decimation_correction(bins, leverage[kept], _NEGLIGIBLE),
         new_search(1 << math.ceil(math.log2(needed)), harmonics),
     )
 
@@ -144,9 +151,32 @@ def match_tile(
         fits[row, MISMATCH] = sine_squared / (1 + math.sqrt(abs(1 - sine_squared)))
 
 
+@helper
+def _read_for_matching(
+    samples: Samples, row: int, work: Transform, decimator: Decimator, harmonics: int
+) -> tuple[Tile, Vector, Vector]:
+    """The spectra, sizes and remaining power of a tile: by decimation in each lane where that is exact enough."""
+    size = rest = repeat(0.0)
+    trusted, low = size > 0.0, decimator.work.spectrum
+    if decimator.correction.size:
+        find_starts(samples, row, 0 * row, work.starts)
+        size, rest, trusted = read_low_harmonics(samples, work.starts, decimator)
+        if not any_lane(~trusted):
+            return low, size, rest
+    _, full_size, full_rest = read_spectra(samples, row, 0 * row, work, harmonics)
+    for index in range(2 * harmonics + 2 if any_lane(trusted) else 0):
+        store(work.spectrum, index, where(trusted, load(low, index), load(work.spectrum, index)))
+    return work.spectrum, where(trusted, size, full_size), where(trusted, rest, full_rest)
+
+
 @kernel
 def match_profiles(
-    samples: Samples, own_noise: NDArray[np.float64], work: Transform, matcher: Matcher, fits: NDArray[np.float64]
+    samples: Samples,
+    own_noise: NDArray[np.float64],
+    work: Transform,
+    decimator: Decimator,
+    matcher: Matcher,
+    fits: NDArray[np.float64],
 ) -> None:
     """Fit each row of one channel into `fits`, of shape (row, COLUMNS).
 
@@ -155,9 +185,9 @@ def match_profiles(
     """
     for row in range(0, samples.rows, LANES):
         count = min(LANES, samples.rows - row)
-        _, size, rest = read_spectra(samples, row, 0 * row, work, matcher.search.harmonics)
+        spectrum, size, rest = _read_for_matching(samples, row, work, decimator, matcher.search.harmonics)
         leaked = repeat(0.0)
         for lane in range(count if own_noise.size else 0):
             if lane_of(size, lane) > 0:
                 leaked = with_lane(leaked, lane, own_noise[row + lane] / (lane_of(size, lane) * matcher.norm))
-        match_tile(work.spectrum, rest, size, leaked, matcher, fits, row, samples.channels, count)
+        match_tile(spectrum, rest, size, leaked, matcher, fits, row, samples.channels, count)

@@ -54,8 +54,12 @@ class Real:
         return Real(self.builder, self.builder.fneg(self.value))
 
     def __abs__(self) -> Real:
+        return self.apply("fabs")
+
+    def apply(self, name: str) -> Real:
+        """One of LLVM's functions of one argument."""
         signature = ir.FunctionType(FLOATS, [FLOATS])
-        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.fabs.v{LANES}f32")
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.v{LANES}f32")
         return Real(self.builder, self.builder.call(function, [self.value]))
 
     def larger(self, other: Real) -> Real:
