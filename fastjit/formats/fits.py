@@ -31,9 +31,13 @@ class Cards:
 
     raw: bytes
 
+    @functools.cached_property
+    def _starts(self) -> dict[bytes, int]:
+        return {self.raw[start : start + 9]: start for start in range(len(self.raw) - _CARD, -1, -_CARD)}
+
     def text(self, key: str) -> str | None:
-        start = _find_card(self.raw, key.ljust(8).encode() + b"=")
-        if start < 0:
+        start = self._starts.get(f"{key:8}=".encode())
+        if start is None:
             return None
         field = self.raw[start + 9 : start + _CARD]
         quoted = _STRING.match(field)
@@ -123,11 +127,12 @@ def read_headers(file: IO[bytes], last: str) -> dict[str, tuple[Cards, Table]]:
     return units
 
 
-def _find_card(raw: bytes, opening: bytes) -> int:
-    start = raw.find(opening)
-    while start > 0 and start % _CARD:
-        start = raw.find(opening, start + 1)
-    return start
+def _find_end(raw: bytes) -> int:
+    initials, card = raw[::_CARD], -1
+    while (card := initials.find(b"E", card + 1)) >= 0:
+        if raw.startswith(b"END     ", card * _CARD):
+            return card * _CARD
+    return -1
 
 
 def _read_cards(file: IO[bytes], position: int) -> Cards:
@@ -135,13 +140,17 @@ def _read_cards(file: IO[bytes], position: int) -> Cards:
     raw = file.read(4 * _RECORD)
     if not (MAGIC if position == 0 else b"XTENSION=").startswith(raw[:9]):
         raise ValueError(f"none starts at byte {position}")
-    while (end := _find_card(raw, b"END     ")) < 0:
+    while (end := _find_end(raw)) < 0:
         if len(raw) >= _MAX_HEADER_BYTES:
             raise ValueError(f"it has no END within {_MAX_HEADER_BYTES} bytes")
         if not (more := file.read(len(raw))):
             raise EOFError("it ends inside a header")
         raw += more
-    return Cards(raw[: (end // _RECORD + 1) * _RECORD].ljust((end // _RECORD + 1) * _RECORD))
+    size = (end // _RECORD + 1) * _RECORD
+    return _shared_cards(raw[:size].ljust(size))
+
+
+_shared_cards = functools.lru_cache(maxsize=64)(Cards)  # most headers repeat from file to file
 
 
 def _data_bytes(cards: Cards) -> int:

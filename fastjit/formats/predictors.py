@@ -29,7 +29,8 @@ class Segment:
 
     def evaluate(self, elapsed: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         value: Any = chebyshev.chebval if self.is_chebyshev else polynomial.polyval
-        return value(elapsed / self.unit, self.coefficients), value(elapsed / self.unit, self._derivative)
+        x = (elapsed.item() if elapsed.size == 1 else elapsed) / self.unit  # a scalar is several times quicker
+        return value(x, self.coefficients), value(x, self._derivative)
 
     @functools.cached_property
     def _derivative(self) -> NDArray[np.float64]:
@@ -73,7 +74,6 @@ def polyco_segments(table: dict[str, NDArray[Any]]) -> list[Segment]:
     return segments
 
 
-@functools.lru_cache(maxsize=4)
 def chebyshev_segments(text: str) -> list[Segment]:
     """The segments of a ChebyModelSet, at the middle of each one's range of frequencies."""
     segments = []

@@ -1,5 +1,7 @@
 """The metadata of one fold-mode PSRFITS file, by the rules that PSRCHIVE follows."""
 
+import functools
+import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 from fastjit.errors import InputError
 from fastjit.formats.cube import Shape
 from fastjit.formats.files import open_input
-from fastjit.formats.fits import Cards, Table, read_headers
+from fastjit.formats.fits import Cards, Column, Table, read_headers
 from fastjit.formats.observation import SECONDS_PER_DAY, Header, Rows
 from fastjit.formats.predictors import Segment, chebyshev_segments, polyco_segments, predict
 
@@ -140,13 +142,24 @@ def _header(
 
 
 def _predictor(file: IO[bytes], units: Units) -> list[Segment]:
-    if "POLYCO" in units and units["POLYCO"][1].rows:
-        names = ["NSPAN", "NCOEF", "NPBLK", "REF_MJD", "REF_PHS", "REF_F0", "COEFF"]
-        return polyco_segments(units["POLYCO"][1].read(file, names))
-    if "T2PREDICT" in units and units["T2PREDICT"][1].rows:
-        lines = units["T2PREDICT"][1].read(file, ["PREDICT"])["PREDICT"][:, 0]
-        return chebyshev_segments(b"\n".join(line.partition(b"\0")[0] for line in lines).decode("latin-1"))
+    for name in ("POLYCO", "T2PREDICT"):
+        if name in units and (table := units[name][1]).rows:
+            file.seek(table.start)
+            return _parse_predictor(
+                name, tuple(table.columns.items()), table.rows, file.read(table.rows * table.row_bytes)
+            )
     return []
+
+
+@functools.lru_cache(maxsize=4)
+def _parse_predictor(name: str, columns: tuple[tuple[str, Column], ...], rows: int, content: bytes) -> list[Segment]:
+    """The files of one observation mostly share a predictor."""
+    table = Table(0, rows, len(content) // rows, dict(columns))
+    if name == "POLYCO":
+        names = ["NSPAN", "NCOEF", "NPBLK", "REF_MJD", "REF_PHS", "REF_F0", "COEFF"]
+        return polyco_segments(table.read(io.BytesIO(content), names))
+    lines = table.read(io.BytesIO(content), ["PREDICT"])["PREDICT"][:, 0]
+    return chebyshev_segments(b"\n".join(line.partition(b"\0")[0] for line in lines).decode("latin-1"))
 
 
 def _rows(file: IO[bytes], units: Units) -> Rows:
