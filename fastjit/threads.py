@@ -1,10 +1,14 @@
 """Running GIL-free work on several threads."""
 
+import functools
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 from fastjit.errors import InputError
+
+_TILE = 16  # rows; a share starts on a whole tile of the kernels
+_LEAST_SHARE = 256
 
 
 def thread_count(threads: int | None) -> int:
@@ -16,16 +20,29 @@ def thread_count(threads: int | None) -> int:
     return threads
 
 
-def in_batches(work: Callable[[list[slice]], None], rows: int, bins: int, threads: int | None) -> None:
-    """Cut rows into batches of some megabytes, and give each thread's share to one call of `work`."""
-    size = max(16, 2**22 // bins // 16 * 16)
-    batches = [slice(start, min(start + size, rows)) for start in range(0, rows, size)]
-    count = min(thread_count(threads), len(batches))
-    if count == 1:
-        work(batches)
-    elif count:
-        shares = [batches[i * len(batches) // count : (i + 1) * len(batches) // count] for i in range(count)]
-        with ThreadPoolExecutor(count - 1) as pool:
-            others = pool.map(work, shares[1:])
-            work(shares[0])
-            list(others)
+def in_batches(work: Callable[[list[slice]], None], rows: int, batch: int, threads: int | None) -> None:
+    """Share rows among threads, and give each share to one call of `work`, cut into batches of at most `batch`."""
+    count = min(thread_count(threads), -(-rows // _LEAST_SHARE))
+    share = -(-rows // (max(count, 1) * _TILE)) * _TILE
+    batch = max(batch // _TILE, 1) * _TILE
+    shares = [
+        [
+            slice(start, min(start + batch, first + share, rows))
+            for start in range(first, min(first + share, rows), batch)
+        ]
+        for first in range(0, rows, max(share, 1))
+    ]
+    others = [_pool(thread_count(threads), os.getpid()).submit(work, batches) for batches in shares[1:]]
+    try:
+        for batches in shares[:1]:
+            work(batches)
+    finally:
+        wait(others)
+    for other in others:
+        other.result()
+
+
+@functools.lru_cache(maxsize=4)
+def _pool(size: int, process: int) -> ThreadPoolExecutor:
+    """Threads that outlast a call, and so keep their scratch space. A forked process needs its own."""
+    return ThreadPoolExecutor(size, "fastjit-batches")

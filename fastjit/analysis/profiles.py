@@ -9,7 +9,7 @@ from fastjit.errors import InputError
 from fastjit.kernels.filters import filter_profiles
 from fastjit.kernels.lanes import whole_vectors
 from fastjit.kernels.rotation import new_rotation
-from fastjit.kernels.samples import as_samples
+from fastjit.kernels.samples import as_samples, batch_rows
 from fastjit.kernels.spectrum import transform_for
 from fastjit.limits import check_samples
 from fastjit.threads import in_batches
@@ -83,5 +83,5 @@ def _filter(
                 if advance.size and (scale != 1).any():
                     output[batch] *= scale[:, None]
 
-    in_batches(run, len(rows), bins, threads)
+    in_batches(run, len(rows), batch_rows(rows), threads)
     return output[: len(rows), :width].reshape(*shape, width)

@@ -15,7 +15,7 @@ from fastjit.analysis.template import Template, check_template, effective_width
 from fastjit.errors import InputError
 from fastjit.kernels import timing
 from fastjit.kernels.decimation import new_decimator
-from fastjit.kernels.samples import as_samples
+from fastjit.kernels.samples import as_samples, batch_rows
 from fastjit.kernels.spectrum import transform_for
 from fastjit.threads import in_batches
 
@@ -138,5 +138,5 @@ def _match(
             if np.ndim(scale):
                 fits[batch, timing.AMPLITUDE : timing.NOISE + 1] *= scale
 
-    in_batches(run, len(rows), matcher.bins, threads)
+    in_batches(run, len(rows), batch_rows(rows), threads)
     return fits.reshape(*array.shape[:-1], timing.COLUMNS)

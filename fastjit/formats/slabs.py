@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -42,7 +43,8 @@ def read_slabs(
         yield from map(fetch, range(len(slabs)))
         return
     # Readers take turns, and each has buffers of its own, so none overwrites a slab that is in use.
-    if not hasattr(_threads, "readers"):
+    if getattr(_threads, "process", None) != os.getpid():  # threads do not survive a fork
+        _threads.process = os.getpid()
         _threads.readers = [ThreadPoolExecutor(1, "fastjit-reader") for _ in range(_READERS)]
     pending: collections.deque[Future[tuple[slice, slice, Content]]] = collections.deque()
     try:

@@ -23,6 +23,12 @@ class Samples(NamedTuple):
     channel_stride: int
 
 
+def batch_rows(array: NDArray[Any]) -> int:
+    """How many rows to give `as_samples` at once: all, unless it must copy them, and then what stays in cache."""
+    in_place = array.dtype in (np.int16, np.float32) and array.strides[-1] == array.itemsize and min(array.strides) >= 0
+    return len(array) + 16 if in_place else 2**19 // array.shape[-1]
+
+
 def as_samples(array: NDArray[Any]) -> tuple[Samples, NDArray[np.float64] | float, NDArray[np.float64] | float]:
     """Prepare a non-empty (row, channel, bin) array; native int16 and float32 are not copied.
 

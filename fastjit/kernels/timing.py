@@ -21,6 +21,7 @@ from fastjit.kernels.lanes import (
     make_complex,
     new_tile,
     repeat,
+    square_root,
     store,
     store_complex,
     where,
@@ -131,24 +132,25 @@ def match_tile(
     power, excess = _residual(spectrum, matcher, height, phasor * sign, phasor)
     power += rest
 
-    freedom = 2 * ((matcher.bins - 1) // 2) - 2
-    template_energy = 1 + matcher.area**2 / 2
+    variance = power * (1 / (2 * ((matcher.bins - 1) // 2) - 2))  # of one part of one harmonic
+    error = square_root(variance / (height * curvature)) * (1 / (2 * np.pi))
+    noise = square_root(variance * (2 / matcher.bins))
+    area = height * matcher.area + excess
+    sine_squared = (power + excess * excess * (1 / (2 + matcher.area**2))) / (
+        height * height + power + 0.5 * area * area
+    )
+    mismatch = sine_squared / (1.0 + square_root(abs(1.0 - sine_squared)))
+    point = where((height > 0.0) & (curvature > 0.0), point, np.nan)
+    per_point, per_norm = 1 / (2 * search.plan.size), 1 / matcher.norm
     for lane in range(count):
-        row = first + lane * stride
-        amplitude, sharpness = lane_of(height, lane), lane_of(curvature, lane)
-        if not (amplitude > 0 and sharpness > 0):
-            for column in range(COLUMNS):
-                fits[row, column] = np.nan
-            continue
-        residual, extra_area = lane_of(power, lane), lane_of(excess, lane)
-        toa = lane_of(point, lane) / (2 * search.plan.size) + lane_of(offset, lane) / (2 * np.pi)
-        fits[row, TOA] = toa - 1 if toa >= 0.5 else toa
-        fits[row, TOA_ERROR] = math.sqrt(residual / (freedom * amplitude * sharpness)) / (2 * np.pi)
-        fits[row, AMPLITUDE] = amplitude * abs(lane_of(size, lane)) / matcher.norm
-        fits[row, NOISE] = math.sqrt(2 * residual / (freedom * matcher.bins)) * abs(lane_of(size, lane))
-        energy = amplitude**2 + residual + (amplitude * matcher.area + extra_area) ** 2 / 2
-        sine_squared = (residual + extra_area**2 / (2 * template_energy)) / energy
-        fits[row, MISMATCH] = sine_squared / (1 + math.sqrt(abs(1 - sine_squared)))
+        row, scale = first + lane * stride, abs(lane_of(size, lane))
+        toa = lane_of(point, lane) * per_point + lane_of(offset, lane) * (1 / (2 * np.pi))
+        failed = 0 * toa  # NaN if the fit failed
+        fits[row, TOA] = toa - (toa >= 0.5)
+        fits[row, TOA_ERROR] = lane_of(error, lane) + failed
+        fits[row, AMPLITUDE] = lane_of(height, lane) * scale * per_norm + failed
+        fits[row, NOISE] = lane_of(noise, lane) * scale + failed
+        fits[row, MISMATCH] = lane_of(mismatch, lane) + failed
 
 
 @helper

@@ -15,14 +15,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.alignment import Alignment, align
-from fastjit.analysis.drift import Drift
-from fastjit.analysis.estimate import Unsupported
-from fastjit.analysis.offpulse import feature_width
+from fastjit.analysis.alignment import align
 from fastjit.analysis.template import Template
-from fastjit.analysis.toa import time_aligned
 from fastjit.errors import InputError
-from fastjit.formats.cube import cut
 from fastjit.formats.opening import open_observation
 from fastjit.formats.output import output_folder
 from fastjit.formats.results import Results, ResultsWriter, open_results
@@ -31,15 +26,14 @@ from fastjit.pipeline import band, subbands
 from fastjit.pipeline.cube_pass import Guess, block_tasks
 from fastjit.pipeline.pieces import Piece, joined
 from fastjit.pipeline.plan import Plan
-from fastjit.pipeline.runner import Progress, Runner
+from fastjit.pipeline.runner import Progress, Runner, current_client
 from fastjit.pipeline.summary import READING, summarise, time_budget
+from fastjit.pipeline.survey import is_good, survey
 from fastjit.pipeline.templates import load_template
 
 logger = logging.getLogger(__name__)
 
 _IN_MEMORY_BYTES = 128 * 2**20
-_SMEAR = 0.02  # of the pulse's edge; a group that is blurred by less keeps its TOA's variance to about 1%
-_SURVEY_MISMATCH = 0.05
 
 
 def analyze(
@@ -68,33 +62,24 @@ def analyze(
     start = time.perf_counter()
     plan = Plan.make(open_observation(observation), band, subbands, group, per_channel)
     given = None if template is None else load_template(template, plan.observation.bins)
+    if template is not None and not isinstance(template, str | os.PathLike):
+        template = "an array"
     options = {
-        "template": os.fspath(template)
-        if isinstance(template, str | os.PathLike)
-        else None
-        if given is None
-        else "an array",
+        "template": template and os.fspath(template),
         "band": None if band is None else [float(edge) for edge in band],
         "subbands": plan.subbands,
         "group": plan.group,
         "per_channel": bool(per_channel),
     }
     with contextlib.ExitStack() as stack:
-        job = (
-            None
-            if output is None
-            else stack.enter_context(output_folder(output, RESULTS, _identity(plan, given), overwrite))
-        )
-        temporary = (
-            None
-            if job or plan.left_bytes <= _IN_MEMORY_BYTES
-            else Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fastjit-")))
-        )
-        runner = stack.enter_context(Runner(threads, progress))
-        writer = ResultsWriter(job.staging if job else None)
-        summary, costs = _run(
-            plan, given, runner, job.scratch if job else None if runner.on_cluster else temporary, writer
-        )
+        staging = scratch = None
+        if output is not None:
+            job = stack.enter_context(output_folder(output, RESULTS, _identity(plan, given), overwrite))
+            staging, scratch = job.staging, job.scratch
+        elif plan.left_bytes > _IN_MEMORY_BYTES and (threads or not current_client()):  # workers spill by themselves
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fastjit-")))
+        runner, writer = stack.enter_context(Runner(threads, progress)), ResultsWriter(staging)
+        summary, costs = _run(plan, given, runner, scratch, writer)
         summary["options"] = options
         if profile:
             summary["profile"] = time_budget(plan, runner.seconds, costs, writer.seconds, time.perf_counter() - start)
@@ -114,7 +99,7 @@ def _run(
 ) -> tuple[dict[str, Any], list[dict[str, float]]]:
     observation, warnings = plan.observation, list(plan.observation.warnings)
     number = observation.rows.pulse_number
-    guess, alignment = _survey(plan, given, runner) if plan.subbands > 1 or plan.per_channel else (None, None)
+    guess, alignment = survey(plan, given, runner) if plan.subbands > 1 or plan.per_channel else (None, None)
     data = _read_cube(plan, guess, runner, scratch)
     weights, channel_rows, costs = zip(*runner.stream("Counting", data.tasks(_tally)), strict=True)
     row_weight = np.concatenate(weights)
@@ -132,7 +117,7 @@ def _run(
     mean = band.find_mean_pulse(data, alignment, sample, given, writer, warnings)
     pulses = band.measure_pulses(data, mean, writer)
 
-    if guess and not _is_good(guess, mean, plan):
+    if guess and not is_good(guess, mean, plan):
         logger.info("The first rows read gave a poor drift or template, so the cube is read a second time.")
         guess = Guess(mean.drift, mean.template if plan.per_channel else None)
         data = _read_cube(plan, guess, runner, scratch)
@@ -141,26 +126,6 @@ def _run(
         subbands.collect_channels(data, mean, guess, writer, warnings)
     summary = summarise(plan, mean, pulses, weakest, int(np.sum(channel_rows)), warnings)
     return summary, [cost for batch in costs for cost in batch]
-
-
-def _survey(plan: Plan, given: Template | None, runner: Runner) -> tuple[Guess, Alignment | None]:
-    """Guess the drift and the template from a few rows, since the pass needs them before it has read the rest."""
-    number, size = plan.observation.rows.pulse_number, plan.blocks[0].stop
-    blocks = [block for run in plan.survey for block in cut(run, size)]
-    pieces = tuple(runner.stream("Surveying", block_tasks(plan, blocks)))
-    usable = joined("row_weight", pieces) > 0
-    if not usable.any():
-        return Guess(
-            Drift(0.0, number.mean(), Unsupported("no row was read")), given if plan.per_channel else None
-        ), None
-    with runner.timing("Solving"):
-        alignment = align(
-            joined("band", pieces)[usable],
-            np.concatenate([number[block] for block in blocks])[usable],
-            number.mean(),
-            given,
-        )
-    return Guess(alignment.drift, alignment.template if plan.per_channel else None), alignment
 
 
 def _read_cube(plan: Plan, guess: Guess | None, runner: Runner, scratch: Path | None) -> band.Scrunched:
@@ -179,18 +144,4 @@ def _tally(batch: band.Batch, *pieces: Piece) -> tuple[NDArray[np.float64], int,
         joined("row_weight", pieces),
         int(joined("channel_rows", pieces).sum()),
         [piece.seconds for piece in pieces],
-    )
-
-
-def _is_good(guess: Guess, mean: band.MeanPulse, plan: Plan) -> bool:
-    """Whether the guess blurred no group and timed the channels with a fair template."""
-    if mean.template is None:
-        return True
-    if plan.per_channel and not (
-        guess.template and time_aligned(guess.template.profile, mean.template, None).mismatch < _SURVEY_MISMATCH
-    ):
-        return False
-    spread = plan.observation.rows.pulse_number[: plan.groups * plan.group].reshape(-1, plan.group).std(axis=1).max()
-    return plan.subbands == 1 or abs(mean.drift.rate - guess.drift.rate) * spread <= _SMEAR * feature_width(
-        mean.template.profile
     )

@@ -101,10 +101,6 @@ class Runner(contextlib.ExitStack):
         self._pool = ThreadPoolExecutor(self._threads, "fastjit")
         self.callback(self._pool.shutdown, cancel_futures=True)  # no task may outlive its folder
 
-    @property
-    def on_cluster(self) -> bool:
-        return self._client is not None
-
     def keep(self, stage: str, tasks: Sequence[Delayed]) -> list[Any]:
         """Run tasks and leave their results where they are. What is returned can be the input of later tasks."""
         results = self._run(stage, tasks, 0, len(tasks))
