@@ -77,7 +77,9 @@ class Scruncher:
     def band(self) -> NDArray[np.float32]:
         """The (row, bin) weighted means over the channels, with the drift left in; NaN where all are zapped."""
         total = self.weight.sum(axis=1, keepdims=True)
-        return self._profiles(self._band) / np.where(total > 0, total, np.nan).astype(np.float32)
+        profiles = self._profiles(self._band)
+        profiles /= np.where(total > 0, total, np.nan).astype(np.float32)
+        return profiles
 
     def groups(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         """The (group, subband, bin) weighted sums with the drift taken out, and their (group, subband) weights."""
