@@ -36,9 +36,13 @@ _HOMES = {
     "effective_width": "analysis.template",
     "fit_toas": "pipeline.lazy_toas",
     "info": "pipeline.info",
+    "load_model": "formats.model_file",
+    "make_template": "pipeline.templates",
     "open": "formats.opening",
     "open_results": "formats.results",
+    "predict": "pipeline.predict",
     "shift_profiles": "analysis.profiles",
+    "toas": "pipeline.toas",
     "simulate": "pipeline.convert",
 }
 

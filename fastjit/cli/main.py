@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from fastjit.cli.options import build_parser
+from fastjit.cli.parser import build_parser
 from fastjit.errors import InputError
 
 
@@ -11,9 +11,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 on success, 2 for bad input or usage, 130 if interrupted and 1 otherwise."""
     options = build_parser().parse_args(arguments)
     try:
-        from fastjit.cli import commands  # only now, so that --help is quick
-
-        commands.run(options)
+        options.run(options)
     except InputError as error:
         return _fail(2, f"error: {error}")
     except KeyboardInterrupt:

@@ -1,0 +1,51 @@
+"""Measure jitter, and everything else that fastjit knows how to."""
+
+import argparse
+
+import fastjit
+from fastjit.cli import options as shared
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    shared.add_input(parser)
+    shared.add_output(parser, "OUT", "folder for the results")
+    parser.add_argument(
+        "--template", metavar="FILE", help="PSRFITS, paas .m, .npy or text (default: made from the data)"
+    )
+    shared.add_band(parser)
+    parser.add_argument(
+        "--subbands",
+        type=shared.positive,
+        metavar="N",
+        help="sum channels into N subbands (default: 24, or every channel if fewer)",
+    )
+    parser.add_argument(
+        "--group",
+        type=shared.positive,
+        metavar="N",
+        help="sum rows in groups of N for subband TOAs (default: 36 pulses, or fewer for small data)",
+    )
+    parser.add_argument(
+        "--per-channel",
+        action="store_true",
+        help="also time every pulse in every channel, and correlate all the channels",
+    )
+    shared.add_no_report(parser)
+    parser.add_argument("--profile", action="store_true", help="say where the time went")
+
+
+def run(options: argparse.Namespace) -> None:
+    from fastjit.cli import tables
+
+    observation = shared.open_input(options)
+    chosen = {
+        name: getattr(options, name) for name in ("template", "band", "subbands", "group", "per_channel", "profile")
+    }
+    with shared.job(options) as job:
+        summary = fastjit.analyze(observation, **chosen, **job).summary
+        shared.warn(summary["warnings"])
+    if not options.quiet:
+        tables.print_table(tables.heading(summary), ["Finding", "Value"], tables.findings(summary).values())
+        print(f"The results are in {options.output}")
+    if options.profile:
+        tables.print_profile(summary["profile"])
