@@ -9,6 +9,7 @@ from fastjit.errors import InputError
 MIN_BINS = 16
 MAX_BINS = 2**17
 MAX_CHANNELS = 2**16
+MAX_SMALL_TEXT_BYTES = 16 * 2**20  # of text that is read whole: templates, models, polycos and .inf files
 
 
 def check_samples(name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
