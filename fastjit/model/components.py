@@ -1,6 +1,7 @@
 """The paper's pulsar: Gaussian components that vary in amplitude and phase from pulse to pulse."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,9 @@ class Component:
     amplitude: float = 1.0  #: mean over pulses
     modulation: float = 0.0  #: m, the rms of the log-normal amplitude over its mean
     jitter: float = 0.0  #: f, the rms of the phase over the width
+    spectral_index: float = 0.0  #: amplitude ∝ (ν / ν₀)^this, with ν₀ the band's centre
+    width_index: float = 0.0  #: width ∝ (ν / ν₀)^this
+    phase_slope: float = 0.0  #: the phase gains this · ln(ν / ν₀) cycles
 
     def __post_init__(self) -> None:
         require(math.isfinite(self.phase), "phase", self.phase, "a number of cycles")
@@ -30,6 +34,8 @@ class Component:
         require(0 < self.amplitude < math.inf, "amplitude", self.amplitude, "a positive number")
         require(0 <= self.modulation <= 100, "modulation", self.modulation, "0 to 100")
         require(0 <= self.jitter <= 100, "jitter", self.jitter, "0 to 100")
+        for name in ("spectral_index", "width_index", "phase_slope"):
+            require(abs(getattr(self, name)) <= 20, name, getattr(self, name), "-20 to 20")
 
     @property
     def mean_width(self) -> float:
@@ -37,16 +43,22 @@ class Component:
         return self.width * math.hypot(1, self.jitter)
 
 
-def gaussian(bins: int, centre: NDArray[np.float64], width: float) -> NDArray[np.float64]:
+def columns(components: Sequence[Component]) -> NDArray[np.float64]:
+    """(5, component): phase, width, amplitude, modulation and jitter."""
+    require(len(components) > 0, "components", components, "at least one")
+    return np.array([(c.phase, c.width, c.amplitude, c.modulation, c.jitter) for c in components], np.float64).T
+
+
+def gaussian(bins: int, centre: NDArray[np.float64], width: float | NDArray[np.float64]) -> NDArray[np.float64]:
     """(..., bin) periodic Gaussians of unit height, sampled at phases i / bins, for centres of shape (...)."""
     distance = (np.arange(bins) / bins - np.asarray(centre)[..., None] + 0.5) % 1 - 0.5
-    turns = int(0.5 + 6.5 * width)  # further turns add less than 1e-9
+    turns = int(0.5 + 6.5 * np.max(width))  # further turns add less than 1e-9
     return np.sum(
         [np.exp(-0.5 * np.minimum(((distance + turn) / width) ** 2, 200)) for turn in range(-turns, turns + 1)], axis=0
     )
 
 
-def mean_profile(components: tuple[Component, ...], bins: int) -> NDArray[np.float64]:
+def mean_profile(components: Sequence[Component], bins: int) -> NDArray[np.float64]:
     """The (bin,) average of infinitely many pulses."""
     shapes = [
         part.amplitude * part.width / part.mean_width * gaussian(bins, np.array(part.phase), part.mean_width)

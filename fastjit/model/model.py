@@ -1,10 +1,29 @@
 """A pulsar and how it is observed."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fastjit.limits import MAX_BINS, MAX_CHANNELS, MIN_BINS
 from fastjit.model.components import Component, require
+from fastjit.model.effects import (
+    Change,
+    DmVariation,
+    Impulses,
+    Mode,
+    Narrowband,
+    Nulls,
+    Ripple,
+    Scintillation,
+    SelfNoise,
+    Subpulses,
+)
+
+_EDGE = 0.02  # of the band: the scale on which the pulsar fades outside the usable part
+_MOST_PULSES = 10**8
 
 
 @dataclass(frozen=True)
@@ -12,7 +31,7 @@ class Model:
     """Everything that `simulate` needs."""
 
     components: tuple[Component, ...]
-    pulses: int = 1024
+    pulses: int = 1024  #: rows, each of `pulses_per_row` pulses
     channels: int = 1
     bins: int = 512
     snr: float = 100.0  #: the mean profile's peak over the noise in one bin of one pulse, summed over the band
@@ -27,11 +46,29 @@ class Model:
     source: str = "simulated"
     telescope: str = "barycenter"
     start_mjd: int = 60000
+    pulses_per_row: int = 1  #: how many pulses each row is the mean of
+    correlation_pulses: float = 0.0  #: the deviates behind amplitudes and phases correlate as exp(−Δn / this)
+    decorrelation_bandwidth: float | None = None  #: MHz; and between channels as exp(−Δν² / 2 this²)
+    jitter_index: float = 0.0  #: the rms of each component's phase ∝ (ν / ν₀)^this, with ν₀ the band's centre
+    self_noise: SelfNoise | None = None
+    scintillation: Scintillation | None = None
+    dm_variation: DmVariation | None = None
+    nulls: Nulls | None = None
+    modes: tuple[Mode, ...] = ()
+    subpulses: Subpulses | None = None
+    changes: tuple[Change, ...] = ()
+    impulses: Impulses | None = None
+    narrowband: tuple[Narrowband, ...] = ()
+    ripple: tuple[Ripple, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "components", tuple(self.components))
+        for name in ("components", "band", "usable_band", "modes", "changes", "narrowband", "ripple"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, tuple(getattr(self, name)))
         require(len(self.components) > 0, "components", self.components, "at least one")
-        require(1 <= self.pulses <= 10**8, "pulses", self.pulses, "1 to 100000000")
+        require(1 <= self.pulses_per_row <= 10**6, "pulses_per_row", self.pulses_per_row, "1 to 1000000")
+        most_rows = _MOST_PULSES // self.pulses_per_row
+        require(1 <= self.pulses <= most_rows, "pulses", self.pulses, f"1 to {most_rows}")
         require(1 <= self.channels <= MAX_CHANNELS, "channels", self.channels, f"1 to {MAX_CHANNELS}")
         require(MIN_BINS <= self.bins <= MAX_BINS, "bins", self.bins, f"{MIN_BINS} to {MAX_BINS}")
         require(self.snr > 0, "snr", self.snr, "a positive number")
@@ -43,7 +80,79 @@ class Model:
             )
         require(0 <= self.dm < math.inf, "dm", self.dm, "0 or more")
         require(self.block_pulses is None or self.block_pulses >= 1, "block_pulses", self.block_pulses, "1 or more")
-        require(1 <= self.gap_pulses < math.inf, "gap_pulses", self.gap_pulses, "1 or more")
+        require(1 <= self.gap_pulses <= 1e10, "gap_pulses", self.gap_pulses, "1 to 1e10")
+        require(0 <= self.start_mjd <= 10**6, "start_mjd", self.start_mjd, "0 to 1000000")
+        self._check_effects()
+
+    def _check_effects(self) -> None:
+        require(0 <= self.correlation_pulses <= 1e4, "correlation_pulses", self.correlation_pulses, "0 to 10000")
+        require(abs(self.jitter_index) <= 20, "jitter_index", self.jitter_index, "-20 to 20")
+        low, high = self.band
+        if (scale := self.decorrelation_bandwidth) is not None:
+            finest = (high - low) / 100
+            require(finest <= scale < math.inf, "decorrelation_bandwidth", scale, f"{finest:g} MHz or more")
+        if self.chromatic_jitter:
+            expected = "up to 10000 where jitter changes with frequency"
+            require(self.pulses_per_row <= 10**4, "pulses_per_row", self.pulses_per_row, expected)
+        count = len(self.components)
+        for entry, name in itertools.product((*self.modes, *self.changes), ("scales", "shifts")):
+            values = getattr(entry, name)
+            require(len(values) in (0, count), name, list(values), f"one for each of the {count} components")
+        for source in self.narrowband:
+            require(
+                low <= source.frequency <= high, "a narrowband frequency", source.frequency, f"{low:g} to {high:g} MHz"
+            )
+        if self.impulses or self.narrowband:
+            require(self.snr < math.inf, "snr", self.snr, "a finite one, since interference is measured in noise")
+        for part in self.components if self.evolving else ():
+            widest = max(part.width * (edge / self.centre) ** part.width_index for edge in self.band)
+            require(widest <= 0.5, "width_index", part.width_index, "one that keeps the width within 0.5 cycles")
+
+    @property
+    def centre(self) -> float:
+        """The frequency in MHz at which the components are as given."""
+        return sum(self.band) / 2
+
+    @property
+    def channel_width(self) -> float:
+        return (self.band[1] - self.band[0]) / self.channels
+
+    @property
+    def frequency(self) -> NDArray[np.float64]:
+        """(channel,) centres in MHz."""
+        low, high = self.band
+        return low + (np.arange(self.channels) + 0.5) * (high - low) / self.channels
+
+    @property
+    def gain(self) -> NDArray[np.float64]:
+        """(channel,): how much of the pulsar each channel shows."""
+        low, high = self.usable_band or self.band
+        outside = np.maximum(np.maximum(low - self.frequency, self.frequency - high), 0)
+        return np.exp(-outside / (_EDGE * np.ptp(self.band)))
+
+    @property
+    def evolving(self) -> bool:
+        """Whether the components' amplitudes, widths or phases depend on frequency."""
+        return any(part.spectral_index or part.width_index or part.phase_slope for part in self.components)
+
+    @property
+    def chromatic_jitter(self) -> bool:
+        """Whether a pulse departs from the mean differently in each channel."""
+        return bool(self.decorrelation_bandwidth or self.jitter_index)
+
+    def components_at(self, frequency: float) -> tuple[Component, ...]:
+        """The components as they are at a frequency in MHz."""
+        ratio = float(frequency) / self.centre
+        return tuple(
+            Component(
+                part.phase + part.phase_slope * math.log(ratio),
+                part.width * ratio**part.width_index,
+                part.amplitude * ratio**part.spectral_index,
+                part.modulation,
+                part.jitter * ratio ** (self.jitter_index - part.width_index),
+            )
+            for part in self.components
+        )
 
 
 #: The geometry is that of the paper's Parkes observation. The pulse is only like Vela's: a steady core,

@@ -8,81 +8,70 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.model.components import gaussian, mean_profile, require
+from fastjit.model.components import columns, mean_profile, require
 from fastjit.model.model import Model
+from fastjit.model.processes import Stream, correlated, markov_states, spells
 
 #: Rows and channels that share one stream of random numbers.
 NOISE_TILE = 16, 64
 _PAIRS = 2**15  # of deviates at a time, so that they stay in cache
-_EDGE = 0.02  # of the band: the scale on which the pulsar fades outside the usable part
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """What was drawn for each pulse, from row `first` on."""
+    """What was drawn for each pulse and row, from row `first` on. None stands for an effect that is off."""
 
     model: Model
     seed: int
-    pulse_number: NDArray[np.int64]  # (row,)
-    amplitude: NDArray[np.float64]  # (row, component)
-    phase: NDArray[np.float64]  # (row, component): each centre in cycles, drift included
+    pulse_number: NDArray[np.int64]  # (row,), of its first pulse
+    amplitude: NDArray[np.float64]  # (pulse, component), at the band's centre
+    phase: NDArray[np.float64]  # (pulse, component): each centre in cycles, drift included
+    state: NDArray[np.int64] | None  # (pulse,): 0 in a null, else the mode from 1
+    deviates: NDArray[np.float64] | None  # (pulse, 2, component), behind the amplitudes and the phases
+    dm_offset: NDArray[np.float64] | None  # (row,)
+    impulse_phase: NDArray[np.float64] | None  # (row,), NaN where there is none
+    transmitting: NDArray[np.bool_] | None  # (row, transmitter)
     first: int = 0
 
     @classmethod
     def draw(cls, model: Model, seed: int) -> Simulation:
         require(seed >= 0, "seed", seed, "0 or more")
-        gaps, heights, phases = (np.random.default_rng([seed, stream]) for stream in range(3))
-        number = np.arange(model.pulses)
-        if model.block_pulses:
-            block = ((number + 0.5) / model.block_pulses).astype(np.int64)
-            number = number + np.concatenate([[0], np.cumsum(1 + gaps.poisson(model.gap_pulses - 1, block[-1]))])[block]
-        centre, width, height, modulation, jitter = np.array([dataclasses.astuple(part) for part in model.components]).T
-        spread, shape = np.sqrt(np.log1p(modulation**2)), (model.pulses, len(centre))
-        amplitude = height * np.exp(spread * heights.standard_normal(shape) - spread**2 / 2)
-        phase = centre + jitter * width * phases.standard_normal(shape) + model.drift * number[:, None]
-        return cls(model, seed, number, amplitude, phase)
+        first_pulse = _first_pulses(model, seed)
+        number = every_pulse(first_pulse, model)
+        centre, width, height, modulation, jitter = columns(model.components)
+        heights, phases = (
+            correlated(
+                stream.generator(seed).standard_normal((len(number), len(centre))), number, model.correlation_pulses
+            )
+            for stream in (Stream.AMPLITUDES, Stream.PHASES)
+        )
+        spread = np.sqrt(np.log1p(modulation**2))
+        amplitude = height * np.exp(spread * heights - spread**2 / 2)
+        phase = centre + jitter * width * phases + model.drift * number[:, None]
+        state = _switch_states(model, seed, number, amplitude, phase)
+        deviates = np.stack([heights, phases], axis=1) if model.chromatic_jitter else None
+        dm_offset = _dm_offsets(model, seed, first_pulse)
+        return cls(model, seed, first_pulse, amplitude, phase, state, deviates, dm_offset, *_interference(model, seed))
 
     def section(self, rows: slice) -> Simulation:
-        own = self._own(rows)
-        return Simulation(
-            self.model, self.seed, self.pulse_number[own], self.amplitude[own], self.phase[own], rows.start
-        )
-
-    @property
-    def frequency(self) -> NDArray[np.float64]:
-        """(channel,) centres in MHz."""
-        low, high = self.model.band
-        return low + (np.arange(self.model.channels) + 0.5) * (high - low) / self.model.channels
-
-    @property
-    def gain(self) -> NDArray[np.float64]:
-        """(channel,): how much of the pulsar each channel shows."""
-        low, high = self.model.usable_band or self.model.band
-        outside = np.maximum(np.maximum(low - self.frequency, self.frequency - high), 0)
-        return np.exp(-outside / (_EDGE * np.ptp(self.model.band)))
+        """Only what these rows need."""
+        start, stop, each = rows.start - self.first, rows.stop - self.first, self.model.pulses_per_row
+        spans = dict.fromkeys(("pulse_number", "dm_offset", "impulse_phase", "transmitting"), slice(start, stop))
+        spans |= dict.fromkeys(("amplitude", "phase", "state", "deviates"), slice(start * each, stop * each))
+        kept = {name: values[span] for name, span in spans.items() if (values := getattr(self, name)) is not None}
+        return dataclasses.replace(self, first=rows.start, **kept)
 
     @property
     def noise(self) -> float:
-        """The rms in one bin of one channel."""
-        peak = mean_profile(self.model.components, 4096).max()
-        return float(peak * self.gain.mean() * np.sqrt(self.model.channels) / self.model.snr)
-
-    def pulses(self, rows: slice, delay: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Noiseless (row, delay, bin) pulses, made later by each of the delays in cycles."""
-        own = self._own(rows)
-        parts = [
-            self.amplitude[own, index, None, None]
-            * gaussian(self.model.bins, self.phase[own, index, None] + delay, part.width)
-            for index, part in enumerate(self.model.components)
-        ]
-        return np.sum(parts, axis=0)
+        """The rms in one bin of one channel of one row."""
+        return channel_noise(self.model)
 
     def unit_noise(self, row: int, channel: int, out: NDArray[np.float32]) -> None:
         """Fill contiguous (row, channel, bin) with the noise of the tile that starts here.
 
         Box and Muller's method runs on NumPy's vector units, several times faster than its ziggurat.
         """
-        bits, flat = np.random.SFC64([self.seed, 3, row, channel]), out.reshape(-1)
+        bits, flat = np.random.SFC64([self.seed, Stream.NOISE.value, row, channel]), out.reshape(-1)
         for first in range(0, len(flat), 2 * _PAIRS):
             values = flat[first : first + 2 * _PAIRS]
             pairs = (len(values) + 1) // 2
@@ -92,5 +81,73 @@ class Simulation:
             np.multiply(radius, np.cos(angle), out=values[:pairs])
             np.multiply(radius[: len(values) - pairs], np.sin(angle[: len(values) - pairs]), out=values[pairs:])
 
-    def _own(self, rows: slice) -> slice:
-        return slice(rows.start - self.first, rows.stop - self.first)
+
+def channel_noise(model: Model) -> float:
+    """The radiometer noise's rms in one bin of one channel of one row."""
+    peak = mean_profile(model.components, 4096).max()
+    return float(peak * model.gain.mean() * np.sqrt(model.channels / model.pulses_per_row) / model.snr)
+
+
+def every_pulse(first_pulse: NDArray[np.int64], model: Model) -> NDArray[np.int64]:
+    """The (pulse,) numbers of all the pulses in rows that start with these."""
+    return (first_pulse[:, None] + np.arange(model.pulses_per_row)).ravel()
+
+
+def change_strengths(model: Model, number: NDArray[np.int64]) -> NDArray[np.float64]:
+    """(change, pulse): how much of each abrupt change is in force, from 0 to 1."""
+    strengths = np.zeros((len(model.changes), len(number)))
+    for strength, change in zip(strengths, model.changes, strict=True):
+        after = number >= change.pulse
+        decayed = np.exp((change.pulse - number[after]) / change.decay_pulses)
+        strength[after] = change.remaining + (1 - change.remaining) * decayed
+    return strengths
+
+
+def _first_pulses(model: Model, seed: int) -> NDArray[np.int64]:
+    number = np.arange(model.pulses) * model.pulses_per_row
+    if not model.block_pulses:
+        return number
+    block = ((number + 0.5) / model.block_pulses).astype(np.int64)
+    gaps = 1 + Stream.GAPS.generator(seed).poisson(model.gap_pulses - 1, block[-1])
+    return number + np.concatenate([[0], np.cumsum(gaps)])[block]
+
+
+def _switch_states(
+    model: Model, seed: int, number: NDArray[np.int64], amplitude: NDArray[np.float64], phase: NDArray[np.float64]
+) -> NDArray[np.int64] | None:
+    """Apply changes, modes and nulls to the amplitudes and phases in place, and return each pulse's state."""
+    for strength, change in zip(change_strengths(model, number), model.changes, strict=True):
+        amplitude *= 1 + strength[:, None] * (np.array(change.scales or 1.0) - 1)
+        phase += strength[:, None] * np.array(change.shifts or 0.0)
+    if not (model.modes or model.nulls):
+        return None
+    state = np.ones(len(number), np.int64)
+    if model.modes:
+        state += markov_states(Stream.MODES.generator(seed), [mode.dwell_pulses for mode in model.modes], number)
+    for label, mode in enumerate(model.modes, 1):
+        amplitude[state == label] *= mode.scales or 1.0
+        phase[state == label] += mode.shifts or 0.0
+    if model.nulls:
+        state[spells(Stream.NULLS.generator(seed), model.nulls.fraction, model.nulls.dwell_pulses, number)] = 0
+        amplitude[state == 0] = 0
+    return state
+
+
+def _dm_offsets(model: Model, seed: int, number: NDArray[np.int64]) -> NDArray[np.float64] | None:
+    if not (dm := model.dm_variation):
+        return None
+    time = number * model.period
+    wander = correlated(Stream.DM.generator(seed).standard_normal(len(time)), time, dm.timescale)
+    return dm.offset + dm.rate * time + dm.rms * wander
+
+
+def _interference(model: Model, seed: int) -> tuple[NDArray[np.float64] | None, NDArray[np.bool_] | None]:
+    impulse_phase = None
+    if model.impulses:
+        chance, phase = Stream.IMPULSES.generator(seed).random((model.pulses, 2)).T
+        impulse_phase = np.where(chance < model.impulses.fraction, phase, np.nan)
+    transmitting = [
+        spells(Stream.TRANSMISSIONS.generator(seed, index), source.fraction, source.dwell_rows, np.arange(model.pulses))
+        for index, source in enumerate(model.narrowband)
+    ]
+    return impulse_phase, np.stack(transmitting, axis=1) if transmitting else None

@@ -2,20 +2,21 @@
 
 import dataclasses
 import functools
+import json
 import logging
 import os
 from typing import Any
 
-from fastjit.errors import InputError
+from fastjit.formats.model_file import as_model, model_text
 from fastjit.formats.observation import Observation
 from fastjit.formats.opening import open_observation
 from fastjit.formats.output import output_folder
 from fastjit.formats.simulated import open_simulation
 from fastjit.formats.stamps import PULSES
 from fastjit.formats.store_writer import Extra, StoreLayout, write_block, write_metadata
-from fastjit.model.components import mean_profile
-from fastjit.model.model import PRESETS, Model
+from fastjit.model.model import Model
 from fastjit.model.simulation import Simulation
+from fastjit.model.truth import truth_of
 from fastjit.pipeline.runner import Progress, Runner, cube_task
 
 logger = logging.getLogger(__name__)
@@ -50,7 +51,7 @@ def convert(
 
 
 def simulate(
-    model: Model | str,
+    model: Model | str | os.PathLike[str],
     output: str | os.PathLike[str] | None = None,
     *,
     pulses: int | None = None,
@@ -61,37 +62,22 @@ def simulate(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Observation:
-    """Observe a Model, or a preset such as "vela", with its sizes overridden by those given here.
+    """Observe a Model, a TOML file or a preset such as "vela", with its sizes overridden by those given here.
 
     With an `output`, the samples and the truth behind them are written as a pulse store. Without one,
     the observation draws its samples whenever they are read; they are the same either way.
     """
-    if isinstance(model, str):
-        if model not in PRESETS:
-            raise InputError(f"There is no preset {model!r}; choose from {', '.join(PRESETS)}.")
-        model = PRESETS[model]
     sizes: dict[str, Any] = {"pulses": pulses, "channels": channels, "bins": bins}
-    model = dataclasses.replace(model, **{name: size for name, size in sizes.items() if size is not None})
+    model = dataclasses.replace(as_model(model), **{name: size for name, size in sizes.items() if size is not None})
     simulation = Simulation.draw(model, seed)
     observation = open_simulation(simulation)
     if output is None:
         return observation
-    truth: dict[str, Extra] = {
-        "true_amplitude": (("pulse", "component"), simulation.amplitude, "arbitrary"),
-        "true_phase": (("pulse", "component"), simulation.phase, "cycles"),
-        "true_profile": (("bin",), mean_profile(model.components, model.bins), "arbitrary"),
-    }
     layout = StoreLayout.plan(observation, observation.channels_in(None), all_polarisations=False)
-    return _write(
-        observation,
-        layout,
-        output,
-        {"model": dataclasses.asdict(model), "seed": seed},
-        truth,
-        overwrite,
-        threads,
-        progress,
-    )
+    # JSON has no infinity, so the fields that hold one are only in the TOML.
+    fields = json.loads(json.dumps(dataclasses.asdict(model), default=float), parse_constant=lambda _: None)
+    attributes = {"model": fields, "model_toml": model_text(model), "seed": seed}
+    return _write(observation, layout, output, attributes, truth_of(simulation), overwrite, threads, progress)
 
 
 def _write(
