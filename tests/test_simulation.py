@@ -67,7 +67,8 @@ def test_the_store_holds_the_samples_the_model_and_the_truth(run, tmp_path):
     store, model = xarray.open_zarr(tmp_path / "s.zarr"), fastjit.load_model(EVERY_EFFECT)
     model = dataclasses.replace(model, pulses=100)
     np.testing.assert_array_equal(store.samples, samples(model))
-    assert len(planted := truth(model)) == 12
+    planted = truth(model)
+    assert len(planted) == 12
     for name, values in planted.items():
         np.testing.assert_array_equal(store[name], values)
     (tmp_path / "saved.toml").write_text(store.attrs["model_toml"])

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from fastjit.model.components import Component, columns, gaussian, mean_profile
+from fastjit.model.components import columns, gaussian, mean_profile
 from fastjit.model.effects import SelfNoise
 from fastjit.model.processes import Stream, deviates_at, scintillation_gain
 from fastjit.model.simulation import Simulation, every_pulse
@@ -32,7 +32,9 @@ def emission(tile: Simulation, channels: slice, delay: NDArray[np.float64]) -> N
         profile = _average(heights, centres, width, late, model.bins)
         if model.subpulses:
             turn = 2 * np.pi * (every_pulse(tile.pulse_number, model) / model.subpulses.p3 % 1).reshape(shape)
-            carrier = 2 * np.pi * _longitude(tile, part, delay) / model.subpulses.p2
+            moved = model.drift * (tile.pulse_number[:, None] + (model.pulses_per_row - 1) / 2) + delay
+            longitude = model.longitude(part, np.arange(model.bins) / model.bins - moved[..., None])
+            carrier = 2 * np.pi * longitude / model.subpulses.p2
             profile = profile + model.subpulses.depth * sum(
                 wave(carrier) * _average(heights * wave(turn), centres, width, late, model.bins)
                 for wave in (np.cos, np.sin)
@@ -91,14 +93,6 @@ def self_noise(
     if system := tile.noise * math.sqrt(samples):  # its level, by the radiometer equation
         added += radiometer * (np.sqrt(1 + 2 * envelope / system) - 1)
     return added
-
-
-def _longitude(tile: Simulation, part: Component, delay: NDArray[np.float64]) -> NDArray[np.float64]:
-    """(row, channel, bin) cycles from the first component, with the wrap opposite `part`."""
-    model = tile.model
-    middle = tile.pulse_number[:, None] + (model.pulses_per_row - 1) / 2
-    own = np.arange(model.bins) / model.bins - (part.phase + model.drift * middle + delay)[..., None]
-    return (own + 0.5) % 1 + (part.phase - model.components[0].phase + 0.5) % 1 - 1
 
 
 def _average(

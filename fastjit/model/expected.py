@@ -1,11 +1,18 @@
 """What an analysis of a model should find, worked out from the model alone."""
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from fastjit.model.components import mean_profile
+from fastjit.model.long_run import band_spectrum, long_run_jitter
+from fastjit.model.matching import radiometer_error, shifted
 from fastjit.model.model import Model
 from fastjit.model.prediction import exact_jitter
-from fastjit.model.simulation import Simulation
+from fastjit.model.simulation import channel_noise
+
+HOUR = 3600  # s
 
 
 def acf_jitter_parameter(model: Model) -> float:
@@ -19,19 +26,36 @@ def acf_jitter_parameter(model: Model) -> float:
     average = np.average(square, weights=weight)
     # Within one pulse, a component meets itself unshifted and at its own random brightness.
     np.fill_diagonal(square, 2 * width**2)
-    return float(np.sqrt(average / np.average(square, weights=weight + np.diag((area * modulation) ** 2)) - 1))
+    single = np.average(square, weights=weight + np.diag((area * modulation) ** 2))
+    return math.sqrt(max(average / single - 1, 0))
+
+
+def band_profile(model: Model) -> NDArray[np.float64]:
+    """The mean over all pulses and channels, on a grid that resolves it and is a multiple of the model's bins."""
+    k, spectrum = band_spectrum(model)
+    points = model.bins * math.ceil(max(16 * len(k), 4096) / model.bins)
+    return np.fft.irfft(spectrum, points) * points
+
+
+def sharpness(profile: NDArray[np.float64]) -> float:
+    """W_eff in cycles of a (bin,) profile whose baseline is at 0, even if its emission fills the turn."""
+    return float(profile.max() / np.sqrt(np.mean(shifted(profile, derivative=1) ** 2)))
 
 
 def expected_findings(model: Model) -> dict[str, float]:
-    """True values by their names in the summary, for subbands of one channel of the usable band."""
-    profile = mean_profile(model.components, 4096)
-    slope = np.fft.irfft(np.fft.rfft(profile) * 2j * np.pi * np.arange(2049))
-    sharpness = np.mean(slope**2)
-    radiometer = Simulation.draw(model, 0).noise ** 2 / (model.bins * sharpness)
-    jitter = exact_jitter(model.components) ** 2
+    """True values by their names in the summary, for subbands of one channel of the usable band.
+
+    The ACFs and the correlation are those of the components alone, without the model's effects.
+    """
+    plain, jitter = mean_profile(model.components, 4096), long_run_jitter(model)
+    noise = channel_noise(model) * math.sqrt(model.pulses_per_row)
+    radiometer = float(radiometer_error(sharpness(plain), plain.max(), model.bins)) * noise
+    shared = exact_jitter(model.components) ** 2
     return {
-        "effective_width": float(profile.max() / np.sqrt(sharpness)),
+        "effective_width": sharpness(band_profile(model)),
         "drift_per_pulse": model.drift,
+        "jitter_per_pulse": jitter,
+        "jitter_one_hour_s": jitter * model.period * math.sqrt(model.period / HOUR),
         "acf_jitter_parameter": acf_jitter_parameter(model),
-        "min_subband_correlation": jitter / (jitter + radiometer),
+        "min_subband_correlation": shared / (shared + radiometer**2) if radiometer else 1.0,
     }

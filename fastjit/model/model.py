@@ -23,7 +23,7 @@ from fastjit.model.effects import (
 )
 
 _EDGE = 0.02  # of the band: the scale on which the pulsar fades outside the usable part
-_MOST_PULSES = 10**8
+MOST_PULSES, MOST_PULSES_PER_ROW = 10**8, 10**6
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Model:
     telescope: str = "barycenter"
     start_mjd: int = 60000
     pulses_per_row: int = 1  #: how many pulses each row is the mean of
+    common_modulation: float = 0.0  #: the rms of a log-normal factor of mean 1 on the whole of each row
     correlation_pulses: float = 0.0  #: the deviates behind amplitudes and phases correlate as exp(−Δn / this)
     decorrelation_bandwidth: float | None = None  #: MHz; and between channels as exp(−Δν² / 2 this²)
     jitter_index: float = 0.0  #: the rms of each component's phase ∝ (ν / ν₀)^this, with ν₀ the band's centre
@@ -66,8 +67,8 @@ class Model:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, tuple(getattr(self, name)))
         require(len(self.components) > 0, "components", self.components, "at least one")
-        require(1 <= self.pulses_per_row <= 10**6, "pulses_per_row", self.pulses_per_row, "1 to 1000000")
-        most_rows = _MOST_PULSES // self.pulses_per_row
+        require(1 <= self.pulses_per_row <= MOST_PULSES_PER_ROW, "pulses_per_row", self.pulses_per_row, "1 to 1000000")
+        most_rows = MOST_PULSES // self.pulses_per_row
         require(1 <= self.pulses <= most_rows, "pulses", self.pulses, f"1 to {most_rows}")
         require(1 <= self.channels <= MAX_CHANNELS, "channels", self.channels, f"1 to {MAX_CHANNELS}")
         require(MIN_BINS <= self.bins <= MAX_BINS, "bins", self.bins, f"{MIN_BINS} to {MAX_BINS}")
@@ -86,6 +87,7 @@ class Model:
 
     def _check_effects(self) -> None:
         require(0 <= self.correlation_pulses <= 1e4, "correlation_pulses", self.correlation_pulses, "0 to 10000")
+        require(0 <= self.common_modulation <= 100, "common_modulation", self.common_modulation, "0 to 100")
         require(abs(self.jitter_index) <= 20, "jitter_index", self.jitter_index, "-20 to 20")
         low, high = self.band
         if (scale := self.decorrelation_bandwidth) is not None:
@@ -98,6 +100,8 @@ class Model:
         for entry, name in itertools.product((*self.modes, *self.changes), ("scales", "shifts")):
             values = getattr(entry, name)
             require(len(values) in (0, count), name, list(values), f"one for each of the {count} components")
+        shining = not self.modes or any(any(mode.scales or [1]) for mode in self.modes)
+        require(shining, "every scale of every mode", 0, "one above 0")
         for source in self.narrowband:
             require(
                 low <= source.frequency <= high, "a narrowband frequency", source.frequency, f"{low:g} to {high:g} MHz"
@@ -139,6 +143,10 @@ class Model:
     def chromatic_jitter(self) -> bool:
         """Whether a pulse departs from the mean differently in each channel."""
         return bool(self.decorrelation_bandwidth or self.jitter_index)
+
+    def longitude(self, part: Component, phase: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Phases counted from the first component, with the wrap opposite `part`."""
+        return (phase - part.phase + 0.5) % 1 + (part.phase - self.components[0].phase + 0.5) % 1 - 1
 
     def components_at(self, frequency: float) -> tuple[Component, ...]:
         """The components as they are at a frequency in MHz."""

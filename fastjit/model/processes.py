@@ -4,7 +4,7 @@ import enum
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fastjit.model.effects import Scintillation
 
@@ -30,9 +30,16 @@ class Stream(enum.IntEnum):
     IMPULSES = 10
     TRANSMISSIONS = 11
     NARROWBAND = 12
+    BRIGHTNESS = 13
 
     def generator(self, seed: int, *place: int) -> np.random.Generator:
         return np.random.default_rng([seed, self.value, *place])
+
+
+def log_normal(modulation: ArrayLike, deviates: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Factors of mean 1 and rms `modulation`, from unit normal deviates."""
+    spread = np.sqrt(np.log1p(np.square(modulation)))
+    return np.exp(spread * deviates - spread**2 / 2)
 
 
 def correlated(white: NDArray[np.float64], time: NDArray[np.generic], timescale: float) -> NDArray[np.float64]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastjit.model.components import columns, mean_profile, require
 from fastjit.model.model import Model
-from fastjit.model.processes import Stream, correlated, markov_states, spells
+from fastjit.model.processes import Stream, correlated, log_normal, markov_states, spells
 
 #: Rows and channels that share one stream of random numbers.
 NOISE_TILE = 16, 64
@@ -45,8 +45,10 @@ class Simulation:
             )
             for stream in (Stream.AMPLITUDES, Stream.PHASES)
         )
-        spread = np.sqrt(np.log1p(modulation**2))
-        amplitude = height * np.exp(spread * heights - spread**2 / 2)
+        amplitude = height * log_normal(modulation, heights)
+        if model.common_modulation:
+            common = Stream.BRIGHTNESS.generator(seed).standard_normal((model.pulses, 1))
+            amplitude *= log_normal(model.common_modulation, common).repeat(model.pulses_per_row, axis=0)
         phase = centre + jitter * width * phases + model.drift * number[:, None]
         state = _switch_states(model, seed, number, amplitude, phase)
         deviates = np.stack([heights, phases], axis=1) if model.chromatic_jitter else None
