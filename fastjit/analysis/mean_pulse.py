@@ -15,9 +15,10 @@ from fastjit.analysis.alignment import Alignment, remove_drift
 from fastjit.analysis.drift import Drift, centre_of
 from fastjit.analysis.estimate import Estimate
 from fastjit.analysis.noise import Noise
-from fastjit.analysis.profiles import derivative, rotate, wrap
+from fastjit.analysis.profiles import wrap
 from fastjit.analysis.template import Template, denoise_template
 from fastjit.analysis.toa import ToaFit, least_snr, time_aligned, with_radiometer_noise
+from fastjit.model.matching import shifted
 from fastjit.reducers.covariance import Covariance
 from fastjit.reducers.sums import ProfileSums
 
@@ -86,7 +87,13 @@ class MeanPulse:
     @functools.cached_property
     def shape(self) -> NDArray[np.float64]:
         """The (bin,) template in the phase of the aligned rows; NaN if there is none."""
-        return rotate(self.template.profile, self.offset) if self.template else np.full(len(self.profile), np.nan)
+        return shifted(self.template.profile, self.offset) if self.template else np.full(len(self.profile), np.nan)
+
+    @property
+    def denoised(self) -> NDArray[np.float64]:
+        """`shape`, as bright as the mean profile."""
+        centred = self.shape - self.shape.mean()
+        return self.shape * (self.profile @ centred) / (centred @ centred)
 
     def time(self, profiles: NDArray[Any], share: Any) -> tuple[ToaFit, ToaFit]:
         """Fits of aligned (..., bin) profiles, with errors from the residual and from the off-pulse noise.
@@ -102,8 +109,8 @@ class MeanPulse:
         variance = self.noise.window.variance(aligned)
         fit = time_aligned(aligned, self.template, variance / self.rows)
         radiometer = with_radiometer_noise(fit, variance, self.noise, self.template)
-        filters, errors = self._linear_filters
-        brightness, linear_toa = (aligned @ filters.T).astype(np.float64).T
+        filters, errors = self.linear_filters
+        brightness, linear_toa, linear_weight = (aligned @ filters.T).astype(np.float64).T
         return {
             "toa": wrap(fit.toa + self.drift.at(pulse_number)),
             "toa_error": fit.toa_error,
@@ -117,6 +124,7 @@ class MeanPulse:
             "brightness_error": radiometer_rms(radiometer, variance) * errors[0],
             "linear_toa": linear_toa,
             "linear_toa_error": radiometer_rms(radiometer, variance) * errors[1],
+            "linear_weight": linear_weight,
             "acf_width": pulse_widths(aligned, variance, self.noise),
             "pca_scores": self.components.scores(aligned),
         }
@@ -128,20 +136,21 @@ class MeanPulse:
         return wrap(steady - (centre_of(trusted) if trusted.size else np.nan))
 
     @functools.cached_property
-    def _linear_filters(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """(2, bin) filters that give a row's brightness and its first-order TOA, and their errors for unit noise.
+    def linear_filters(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """(3, bin) filters that give a row's brightness, first-order TOA and weight, and two errors for unit noise.
 
         The second is the paper's projection formula, with the mean profile's curvature below the line. The TOA of
-        a sum of many rows is the mean of theirs, and being linear it never locks on to noise.
+        a sum of many rows is the sum of theirs over that of their weights. Being linear, it never locks on to noise.
         """
-        shape, slope = self.shape - self.shape.mean(), derivative(self.shape)
-        curvature = derivative(self.profile) @ slope
+        shape, slope = self.shape - self.shape.mean(), shifted(self.shape, derivative=1)
+        curvature = shifted(self.profile, derivative=1) @ slope
         if self.template is not None and self.template.passed is not None:  # less the noise that the two share
             harmonic = 2 * np.pi * np.arange(len(self.template.passed))
             curvature -= 2 * self.variance / self.rows * (harmonic**2 * self.template.passed) @ self.noise.colour
-        filters = np.stack([shape / (shape @ shape), -slope / (curvature if curvature > 0 else np.nan)])
+        curvature = curvature if curvature > 0 else np.nan
+        filters = np.stack([shape / (shape @ shape), -slope / curvature, -shifted(slope, derivative=1) / curvature])
         inflation = [self.noise.inflation(self.shape, order) for order in (0, 1)]
-        return filters, np.linalg.norm(filters, axis=1) * inflation
+        return filters, np.linalg.norm(filters[:2], axis=1) * inflation
 
 
 def radiometer_rms(radiometer: ToaFit, variance: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -20,19 +20,6 @@ def wrap(phase: Any) -> Any:
     return phase - np.floor(phase + 0.5)
 
 
-def rotate(profiles: NDArray[Any], shift: ArrayLike) -> NDArray[np.float64]:
-    """A few (..., bin) profiles made later by `shift` cycles, in float64 and with their means kept."""
-    spectra = np.fft.rfft(profiles)
-    phasors = np.exp(-2j * np.pi * np.arange(spectra.shape[-1]) * np.asarray(shift)[..., None])
-    return np.fft.irfft(spectra * phasors, profiles.shape[-1])
-
-
-def derivative(profiles: NDArray[Any]) -> NDArray[np.float64]:
-    """The slope per cycle of (..., bin) profiles."""
-    spectra = np.fft.rfft(profiles)
-    return np.fft.irfft(spectra * 2j * np.pi * np.arange(spectra.shape[-1]), profiles.shape[-1])
-
-
 def as_profiles(profiles: ArrayLike, name: str = "profiles") -> NDArray[Any]:
     """A checked (..., bin) array. Masked samples become NaN."""
     if np.ma.is_masked(profiles):

@@ -1,4 +1,4 @@
-"""The results of an analysis: `results.zarr` and `summary.json`, in a folder or in memory."""
+"""The results of an analysis: `results.zarr`, `summary.json` and a few small files, in a folder or in memory."""
 
 from __future__ import annotations
 
@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 import zarr
 from numpy.typing import ArrayLike, NDArray
-from zarr.codecs import Crc32cCodec
+from zarr.core.buffer import cpu
 
 from fastjit.errors import InputError
+from fastjit.formats.chunks import checksum
 from fastjit.formats.result_names import VARIABLES
 from fastjit.formats.stamps import RESULTS, check_stamp, new_stamp
-from fastjit.formats.store_writer import consolidate
 
 ARRAYS, SUMMARY = "results.zarr", "summary.json"
+_CODECS = [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}]
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,20 +29,32 @@ class Results:
     """What `analyze` found. `results["toa"]` is one variable of `dataset`."""
 
     summary: dict[str, Any]  #: the contents of summary.json
-    _store: Any
+    _place: Path | dict[str, bytes]  # a folder, or the contents of its files by their paths
 
     @functools.cached_property
     def dataset(self) -> Any:
         """The contents of results.zarr, as an xarray Dataset that loads each variable when it is used."""
         import xarray
 
-        return xarray.open_zarr(self._store, chunks=None)
+        if isinstance(self._place, Path):
+            return xarray.open_zarr(self._place / ARRAYS, chunks=None)
+        files = {name.removeprefix(f"{ARRAYS}/"): cpu.Buffer.from_bytes(data) for name, data in self._place.items()}
+        return xarray.open_zarr(zarr.storage.MemoryStore(files, read_only=True), chunks=None)  # type: ignore[arg-type]
+
+    def text(self, name: str) -> str:
+        """One of the other files that `summary["files"]` lists, such as "noise.par"."""
+        if name not in self.summary["files"] or name == ARRAYS:
+            raise InputError(f"These results hold no {name}; their warnings say why.")
+        return self._read(name).decode()
 
     def __getitem__(self, name: str) -> Any:
         return self.dataset[name]
 
     def __repr__(self) -> str:
         return f"<Results of {self.summary['input']}: {self.summary['pulses']} rows>"
+
+    def _read(self, name: str) -> bytes:
+        return (self._place / name).read_bytes() if isinstance(self._place, Path) else self._place[name]
 
 
 def open_results(folder: str | os.PathLike[str]) -> Results:
@@ -53,17 +66,19 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
             f"{folder}: its {SUMMARY} cannot be read ({error}); give the -o folder of `analyze`."
         ) from None
     check_stamp(summary if isinstance(summary, dict) else {}, RESULTS, str(folder))
-    return Results(summary, Path(folder).absolute() / ARRAYS)
+    return Results(summary, Path(folder).absolute())
 
 
 class ResultsWriter:
-    """Writes each variable whole, or row by row so that it never has to fit in memory."""
+    """Writes each variable whole, or row by row so that it never has to fit in memory.
+
+    It spells out the Zarr metadata itself: the library takes a second over a hundred small arrays.
+    """
 
     def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
-        self._store: Any = zarr.storage.MemoryStore() if folder is None else folder / ARRAYS
-        self._group = zarr.open_group(self._store, mode="w", zarr_format=3, attributes=new_stamp(RESULTS))
-        self._arrays: dict[str, Any] = {}
+        self._place: Path | dict[str, bytes] = {} if folder is None else folder
+        self._arrays: dict[str, dict[str, Any]] = {}
+        self._files = [ARRAYS, SUMMARY]
         self.seconds = 0.0
 
     def put(self, **variables: ArrayLike) -> None:
@@ -72,39 +87,56 @@ class ResultsWriter:
             self.put_rows(0, len(array), **{name: array})
 
     def put_rows(self, first: int, total: int, **variables: NDArray[Any]) -> None:
-        """Write rows from `first` on, of `total` in all. The first call for a name sets its chunks."""
+        """Write rows from `first` on, of `total` in all. Every call for a name but its last gives as many rows."""
         start = time.perf_counter()
         for name, values in variables.items():
-            if name not in self._arrays:
-                self._arrays[name] = self._create(name, (total, *values.shape[1:]), values)
+            if not first:
+                self._describe(name, (total, *values.shape[1:]), values)
             if values.size:
-                self._arrays[name][first : first + len(values)] = values
+                chunk = np.zeros(self._arrays[name]["chunk_grid"]["configuration"]["chunk_shape"], values.dtype)
+                chunk[: len(values)] = values
+                index, rest = divmod(first, len(chunk))
+                assert not rest and chunk.dtype.name == self._arrays[name]["data_type"]
+                self._write(f"{ARRAYS}/{name}/c.{index}" + ".0" * (chunk.ndim - 1), chunk.tobytes() + checksum(chunk))
         self.seconds += time.perf_counter() - start
 
     def put_unknown(self, **shapes: tuple[int, ...]) -> None:
         """Variables that are NaN throughout, and so need no chunks."""
         for name, shape in shapes.items():
-            self._create(name, shape, np.empty((min(shape[0], 1024), *shape[1:]), np.float32))
+            self._describe(name, shape, np.empty((min(shape[0], 1024), *shape[1:]), np.float32))
+
+    def put_text(self, name: str, text: str) -> None:
+        self._write(name, text.encode())
+        self._files.append(name)
 
     def finish(self, summary: dict[str, Any]) -> Results:
-        consolidate(self._store)
-        summary = new_stamp(RESULTS) | summary | {"files": [ARRAYS, SUMMARY]}
-        text = json.dumps(summary, indent=2, allow_nan=False)
-        if self._folder:
-            (self._folder / SUMMARY).write_text(text + "\n")
-        return Results(json.loads(text), self._store)
+        """Write the metadata. More text may follow, if this is then called again."""
+        gathered = {"kind": "inline", "must_understand": False, "metadata": self._arrays}
+        group = {"zarr_format": 3, "node_type": "group", "attributes": new_stamp(RESULTS)}
+        self._write(f"{ARRAYS}/zarr.json", json.dumps(group | {"consolidated_metadata": gathered}).encode())
+        text = json.dumps(new_stamp(RESULTS) | summary | {"files": self._files}, indent=2, allow_nan=False)
+        self._write(SUMMARY, text.encode() + b"\n")
+        return Results(json.loads(text), self._place)
 
-    def _create(self, name: str, shape: tuple[int, ...], values: NDArray[Any]) -> Any:
+    def _describe(self, name: str, shape: tuple[int, ...], values: NDArray[Any]) -> None:
         dimensions, units, meaning = VARIABLES[name]
-        return self._group.create_array(
-            name,
-            shape=shape,
-            chunks=tuple(max(size, 1) for size in values.shape),
-            dtype=values.dtype,
-            fill_value=np.nan if values.dtype.kind == "f" else 0,
-            compressors=[Crc32cCodec()],
-            chunk_key_encoding={"name": "default", "separator": "."},
-            dimension_names=dimensions.split(),
-            attributes={"units": units, "long_name": meaning},
-            config={"write_empty_chunks": True},
-        )
+        self._arrays[name] = {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": [int(size) for size in shape],
+            "data_type": values.dtype.name,
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [max(n, 1) for n in values.shape]}},
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+            "fill_value": {"f": "NaN", "b": False}.get(values.dtype.kind, 0),
+            "codecs": _CODECS,
+            "dimension_names": dimensions.split(),
+            "attributes": {"units": units, "long_name": meaning},
+        }
+        self._write(f"{ARRAYS}/{name}/zarr.json", json.dumps(self._arrays[name]).encode())
+
+    def _write(self, name: str, content: bytes) -> None:
+        if isinstance(self._place, Path):
+            (self._place / name).parent.mkdir(parents=True, exist_ok=True)
+            (self._place / name).write_bytes(content)
+        else:
+            self._place[name] = content

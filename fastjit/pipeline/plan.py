@@ -25,6 +25,9 @@ class Plan:
     subbands: int
     group: int
     per_channel: bool
+    #: Rows, and channels counted from the first in the band, that count as zapped.
+    left_out_rows: tuple[int, ...] = ()
+    left_out_channels: tuple[int, ...] = ()
 
     @classmethod
     def make(
@@ -59,6 +62,11 @@ class Plan:
     def subband_of(self) -> NDArray[np.int64]:
         """(channel,): runs of channels that are as equal as can be."""
         return np.arange(length(self.channels)) * self.subbands // length(self.channels)
+
+    @property
+    def frequency(self) -> NDArray[np.float64] | None:
+        """(channel,) MHz, in the band."""
+        return None if self.observation.frequency is None else self.observation.frequency[self.channels]
 
     @property
     def row_bytes(self) -> int:

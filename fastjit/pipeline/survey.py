@@ -1,16 +1,20 @@
 """Guessing the drift and a template from a few rows, since the pass needs them before it has read the rest."""
 
-import numpy as np
+from dataclasses import dataclass
 
-from fastjit.analysis.alignment import Alignment, align
+import numpy as np
+from numpy.typing import NDArray
+
+from fastjit.analysis.alignment import Alignment, align, remove_drift
 from fastjit.analysis.drift import Drift
 from fastjit.analysis.estimate import Unsupported
+from fastjit.analysis.mean_pulse import MeanPulse
 from fastjit.analysis.offpulse import feature_width
 from fastjit.analysis.template import Template
 from fastjit.analysis.toa import time_aligned
-from fastjit.formats.cube import cut
-from fastjit.pipeline.band import MeanPulse
+from fastjit.formats.cube import cut, length
 from fastjit.pipeline.cube_pass import Guess, block_tasks
+from fastjit.pipeline.interference import score_channels
 from fastjit.pipeline.pieces import joined
 from fastjit.pipeline.plan import Plan
 from fastjit.pipeline.runner import Runner
@@ -19,19 +23,30 @@ _SMEAR = 0.02  # of the pulse's edge; a group that is blurred by less keeps its 
 _MISMATCH = 0.05
 
 
-def survey(plan: Plan, given: Template | None, runner: Runner) -> tuple[Guess, Alignment | None]:
-    """The guess, and the alignment behind it unless every row that was read is zapped."""
+@dataclass(frozen=True)
+class Survey:
+    guess: Guess | None  # None if the pass needs none
+    alignment: Alignment | None  # None if no row was read, or every one is zapped
+    channel_score: NDArray[np.float64]  # (channel,): above 1 for interference
+
+
+def survey(plan: Plan, given: Template | None, runner: Runner) -> Survey:
     number, size = plan.observation.rows.pulse_number, plan.blocks[0].stop
+    drift, template, alignment = Drift(0.0, number.mean(), Unsupported("no row was read")), given, None
+    score, needed = np.full(length(plan.channels), np.nan), plan.subbands > 1 or plan.per_channel
+    if len(score) == 1 and not needed:
+        return Survey(None, None, score)
     blocks = [block for run in plan.survey for block in cut(run, size)]
     pieces = tuple(runner.stream("Surveying", block_tasks(plan, blocks)))
     usable = joined("row_weight", pieces) > 0
-    drift, template, alignment = Drift(0.0, number.mean(), Unsupported("no row was read")), given, None
     if usable.any():
-        surveyed = np.concatenate([number[block] for block in blocks])
+        band, surveyed = joined("band", pieces)[usable], np.concatenate([number[block] for block in blocks])[usable]
         with runner.timing("Solving"):
-            alignment = align(joined("band", pieces)[usable], surveyed[usable], number.mean(), given)
+            alignment = align(band, surveyed, number.mean(), given)
         drift, template = alignment.drift, alignment.template
-    return Guess(drift, template if plan.per_channel else None), alignment
+        if not plan.left_out_channels:
+            score = score_channels(plan, drift, remove_drift(band, surveyed, drift), runner)
+    return Survey(Guess(drift, template if plan.per_channel else None) if needed else None, alignment, score)
 
 
 def is_good(guess: Guess, mean: MeanPulse, plan: Plan) -> bool:

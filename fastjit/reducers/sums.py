@@ -66,3 +66,34 @@ class Total:
 
     def merge(self, other: Total) -> Total:
         return Total(self.value + other.value)
+
+
+@dataclass(frozen=True)
+class LabelledSums:
+    """Float64 sums of the rows that share each label, for the labels that occur, in rising order."""
+
+    label: NDArray[np.int64]
+    count: NDArray[np.int64]
+    total: NDArray[np.float64]  # (label, ...)
+
+    @classmethod
+    def of(cls, rows: NDArray[Any], label: NDArray[np.int64]) -> LabelledSums:
+        """Rows whose label is negative join no sum."""
+        present, count = np.unique(label[label >= 0], return_counts=True)
+        total = np.empty((len(present), *rows.shape[1:]))
+        for index, value in enumerate(present):
+            rows[label == value].sum(axis=0, dtype=np.float64, out=total[index])
+        return cls(present, count, total)
+
+    def merge(self, other: LabelledSums) -> LabelledSums:
+        label = np.union1d(self.label, other.label)
+        count, total = np.zeros(len(label), np.int64), np.zeros((len(label), *self.total.shape[1:]))
+        for part in (self, other):
+            place = np.searchsorted(label, part.label)
+            count[place] += part.count
+            total[place] += part.total
+        return LabelledSums(label, count, total)
+
+    @property
+    def means(self) -> NDArray[np.float64]:
+        return (self.total.T / self.count).T

@@ -1,0 +1,180 @@
+"""Ripple from the mains: sinusoids near multiples of 50 or 60 Hz, followed from row to row in the quiet bins."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import scipy.special
+from numpy.typing import NDArray
+
+from fastjit.analysis.estimate import Estimate, Unsupported
+from fastjit.analysis.offpulse import running_mean
+from fastjit.model.matching import ripple_toa_shift
+
+_MAINS, _HARMONICS = (50.0, 60.0), range(1, 7)
+_TOLERANCE = 0.01  # of the nominal frequency
+_FLANK = 0.05  # where power is compared, for ripple that keeps no phase from row to row
+_SEGMENT = 2**15  # pulses in one periodogram
+_FALSE_ALARM = 1e-4
+_FEWEST_ROWS = 16
+
+
+@dataclass(frozen=True)
+class RippleLine:
+    frequency: Estimate  #: Hz
+    amplitude: Estimate  #: in the profiles' units
+    toa_error: float  #: cycles: the rms that it adds to the TOA of one average pulse
+
+
+def trial_frequencies(period: float, bins: int) -> NDArray[np.float64]:
+    """The nominal lines, in Hz, that the bins can resolve."""
+    lines = np.unique(np.outer(_MAINS, _HARMONICS))
+    return lines[lines * (1 + _FLANK) * period < bins / 2]
+
+
+def ripple_phasors(
+    profiles: NDArray[np.float32], quiet: NDArray[np.bool_], delay: NDArray[np.float64], period: float
+) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
+    """The (row, line) complex amplitudes at the start of each row, and the (row, line) power beside each line.
+
+    `period` is the time in seconds that the bins span. The (row, bin) profiles still have their drift,
+    `delay` cycles, since a rotation would break the sinusoid.
+    """
+    bins = profiles.shape[1]
+    cycles = np.outer(1 + _FLANK * np.array([0, -1, 1]), trial_frequencies(period, bins) * period)
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(bins) / bins, cycles))
+    shifts, which = np.unique(np.rint(delay * bins).astype(np.int64) % bins, return_inverse=True)
+    masks = quiet[(np.arange(bins) - shifts[:, None]) % bins]
+    values = profiles * masks[which]
+    table = np.column_stack([waves.astype(np.complex64).view(np.float32), np.ones(bins, np.float32)])
+    sums, size = values @ table, quiet.sum()
+    window, doubled = masks @ waves, masks @ waves**2
+    gain = np.maximum(size - abs(window) ** 2 / size, 1e-4 * size)
+    phasors = np.ascontiguousarray(sums[:, :-1]).view(np.complex64) - sums[:, -1:] * (window / size)[which]
+    # A short window mixes in the negative frequency. Where undoing it would raise the noise, it is left.
+    mirror = (doubled - window**2 / size) / gain
+    mirror[abs(mirror) > 0.6] = 0
+    phasors = (phasors - mirror[which] * phasors.conj()) * (2 / gain / (1 - abs(mirror) ** 2))[which]
+    phasors = phasors.astype(np.complex64)
+    centre, below, above = np.moveaxis(phasors.reshape(len(profiles), 3, -1), 1, 0)
+    return centre.copy(), (abs(below) ** 2 + abs(above) ** 2) / 2
+
+
+def find_ripple(
+    phasors: NDArray[np.complex64],
+    beside: NDArray[np.float32],
+    pulse_number: NDArray[np.int64],
+    period: float,
+    profile: NDArray[np.float64],
+    gate: float = 1.0,
+) -> tuple[RippleLine, ...] | Unsupported:
+    """The significant lines of one mains frequency, strongest first.
+
+    `profile` is the denoised (bin,) mean pulse, and `gate` the turns that its bins span.
+    """
+    nominal = trial_frequencies(period * gate, len(profile))
+    if len(phasors) < _FEWEST_ROWS or not nominal.size:
+        return Unsupported("there are too few rows, or the bins are too long, to look for 50 or 60 Hz")
+    found = {}
+    for frequency, values, flanks in zip(nominal, phasors.T, beside.T, strict=True):
+        values = values.astype(np.complex128) - values.mean()  # what every row shares belongs to the pulsar
+        line = _coherent(values, pulse_number - pulse_number[0], frequency * period)
+        if line is None and _FLANK * frequency * period * gate > 2:
+            line = _incoherent(values, flanks, frequency * period)
+        if line and not line[1].value <= 1e-4 * np.ptp(profile):
+            found[frequency] = line
+    if not found:
+        return Unsupported("no line near a multiple of 50 or 60 Hz stands above the noise")
+    strongest = max(found, key=lambda frequency: found[frequency][1].value / found[frequency][1].error)
+    mains = _MAINS[0] if strongest % _MAINS[0] == 0 else _MAINS[1]
+    reference = found[strongest][0]
+    lines = []
+    for frequency, (cycles, amplitude) in found.items():
+        # A strong line leaks into the others' sums, but not at a multiple of its own frequency.
+        factor = frequency / strongest
+        slack = 5 * np.hypot(cycles.error, factor * reference.error) + 2 / (np.ptp(pulse_number) + 1)
+        if frequency % mains == 0 and abs((cycles.value - factor * reference.value + 0.5) % 1 - 0.5) <= slack:
+            hertz = Estimate(cycles.value / period, cycles.error / period)
+            lines.append(RippleLine(hertz, amplitude, ripple_scatter(profile, amplitude.value, cycles.value * gate)))
+    return tuple(sorted(lines, key=lambda line: -line.amplitude.value))
+
+
+def ripple_scatter(profile: NDArray[np.float64], amplitude: float, cycles: float) -> float:
+    """The paper's TOA error for a ripple of so many cycles in a turn, as an rms over its phase."""
+    shifts = ripple_toa_shift(amplitude * np.array([1, 1j]), cycles, 1.0, profile)
+    return float(np.sqrt(np.mean(shifts**2)))
+
+
+def _coherent(
+    values: NDArray[np.complex128], number: NDArray[np.int64], cycles: float
+) -> tuple[Estimate, Estimate] | None:
+    """A line in the periodogram across rows, as cycles per turn and amplitude. A wandering one is a broad line."""
+    segment, place = np.divmod(number, _SEGMENT)
+    span = int(place.max()) + 1
+    size = scipy.fft.next_fast_len(2 * span)
+    values = values * np.exp(-2j * np.pi * (cycles % 1) * number)
+    firsts = np.unique(segment, return_index=True)[1]
+    power = np.zeros(size)
+    for where, part in zip(np.split(place, firsts[1:]), np.split(values, firsts[1:]), strict=True):
+        series = np.zeros(size, np.complex64)
+        series[where] = part
+        power += abs(scipy.fft.fft(series)) ** 2 / len(values)
+    counts = np.diff(firsts, append=len(values)).astype(np.float64)
+    averaged = counts.sum() ** 2 / (counts @ counts)  # periodograms, in effect
+    floor = max(np.median(power) * averaged / scipy.special.gammaincinv(averaged, 0.5), 1e-300)
+    offset = np.fft.fftfreq(size)
+    searched = np.flatnonzero(abs(offset) <= max(_TOLERANCE * cycles, 2 / size))
+
+    best = None
+    resolution = size * len(firsts) / len(values)  # bins of the periodogram to each independent value
+    for width in (1, *(4**step + 1 for step in range(2, 8) if 4**step < min(len(searched), size / 8))):
+        smooth = running_mean(power, width) / floor
+        peak, freedom = searched[smooth[searched].argmax()], averaged * max(width / resolution, 1)
+        chance = scipy.special.gammaincc(freedom, freedom * smooth[peak] / 1.15) * len(searched) * 11
+        strength = (smooth[peak] - 1) * np.sqrt(freedom)
+        if chance < _FALSE_ALARM and (best is None or strength > best[0]):
+            best = strength, width, peak
+    if best is None:
+        return None
+    _, width, peak = best
+    if width == 1:
+        return _steady_line(values, place, firsts, offset[peak], cycles)
+    near = np.arange(-2 * width, 2 * width + 1)
+    excess = power[(peak + near) % size] - floor
+    amplitude = np.sqrt(max(excess.sum(), 0) / size)
+    centre = offset[peak] + np.average(near, weights=np.maximum(excess, 0)) / size
+    error = np.sqrt(floor / (2 * len(values)) * (1 + 4 * floor * width / size / max(amplitude**2, 1e-300)))
+    error = np.hypot(error, 0.05 * amplitude)  # its wings, and what gaps scatter, are missed
+    return Estimate(float(cycles + centre), float(width / size / np.sqrt(12))), Estimate(float(amplitude), float(error))
+
+
+def _steady_line(
+    values: NDArray[Any], place: NDArray[Any], firsts: NDArray[Any], offset: float, cycles: float
+) -> tuple[Estimate, Estimate]:
+    """Refine a peak of the periodogram by Gauss and Newton's method."""
+    counts = np.diff(firsts, append=len(values))
+    time = 2 * np.pi * (place - np.repeat(np.add.reduceat(place, firsts) / counts, counts))
+    for _ in range(5):
+        turned = values * np.exp(-1j * offset * time)
+        fitted = np.repeat(np.add.reduceat(turned, firsts) / counts, counts)
+        information = np.sum(abs(fitted * time) ** 2)
+        offset += np.sum(time * (turned * fitted.conj()).imag) / information
+    noise = np.mean(abs(turned - fitted) ** 2)
+    amplitude = np.sqrt(max(np.mean(abs(fitted) ** 2) - noise * len(firsts) / len(values), 0))
+    return (
+        Estimate(float(cycles + offset), float(np.sqrt(noise / (2 * information)))),
+        Estimate(float(amplitude), float(np.sqrt(noise / (2 * len(values))))),
+    )
+
+
+def _incoherent(values: NDArray[Any], beside: NDArray[Any], cycles: float) -> tuple[Estimate, Estimate] | None:
+    """More power at the nominal frequency than beside it. The frequency is then known only to one row's resolution."""
+    excess = abs(values) ** 2 - beside
+    error = excess.std(ddof=1) / np.sqrt(len(excess))
+    if not excess.mean() > max(6 * error, 0.2 * beside.mean()):
+        return None
+    amplitude = np.sqrt(excess.mean())
+    return Estimate(cycles, 0.5), Estimate(float(amplitude), float(error / (2 * amplitude)))

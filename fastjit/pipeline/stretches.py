@@ -1,0 +1,82 @@
+"""The stage that needs pulses in long, even runs: averages, sums by label, and fluctuation spectra."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastjit.analysis.averaging import Ladder, Rungs
+from fastjit.analysis.fluctuations import pulse_energies
+from fastjit.analysis.mean_pulse import MeanPulse, aligned_rows
+from fastjit.analysis.shape_scores import ShapeBasis
+from fastjit.formats.cube import cut
+from fastjit.pipeline.scrunched import Scrunched
+from fastjit.reducers.fluctuations import FluctuationLayout, FluctuationSums
+from fastjit.reducers.sums import LabelledSums
+
+_STACK_ROWS = 256
+
+
+@dataclass(frozen=True)
+class StretchOrder:
+    mean: MeanPulse
+    ladder: Ladder
+    basis: ShapeBasis
+    layout: FluctuationLayout
+
+
+@dataclass(frozen=True)
+class StretchSums:
+    rungs: Rungs
+    arrival: LabelledSums
+    state: LabelledSums
+    fluctuations: FluctuationSums
+    energies: tuple[NDArray[np.float64], ...]  # (2, usable row) for each stretch: on and off the pulse
+    first_rows: NDArray[np.float32]  # (row, bin), aligned
+
+    def merge(self, other: StretchSums) -> StretchSums:
+        return StretchSums(
+            self.rungs.merge(other.rungs),
+            self.arrival.merge(other.arrival),
+            self.state.merge(other.state),
+            self.fluctuations.merge(other.fluctuations),
+            self.energies + other.energies,
+            self.first_rows,
+        )
+
+
+def sum_stretches(
+    data: Scrunched, order: StretchOrder, arrival: NDArray[np.int64], state: NDArray[np.int8]
+) -> StretchSums:
+    """`arrival` and `state` are (row,) labels. Stretches are cut by the usable rows, whatever the chunks."""
+    rows = np.flatnonzero(data.usable)
+    labels = np.concatenate([order.ladder.labels(), [arrival[rows], state[rows]]])
+    tasks = [
+        data.rows_task(
+            functools.partial(_sum, order, rows[own], data.pulse_number[rows[own]], labels[:, own]), rows[own]
+        )
+        for own in cut(slice(0, len(rows)), order.ladder.stretch)
+    ]
+    return functools.reduce(StretchSums.merge, data.runner.stream("Averaging pulses", tasks))
+
+
+def _sum(
+    order: StretchOrder,
+    rows: NDArray[np.int64],
+    number: NDArray[np.int64],
+    labels: NDArray[np.int64],
+    band: NDArray[np.float32],
+) -> StretchSums:
+    mean, window = order.mean, order.mean.noise.window
+    aligned = aligned_rows(band, number, mean.drift, mean.noise)
+    return StretchSums(
+        Rungs.of(aligned, labels[:2], order.ladder, mean, order.basis),
+        LabelledSums.of(aligned, labels[2]),
+        LabelledSums.of(aligned, labels[3]),
+        FluctuationSums.of(order.layout, aligned, number, window.variance(aligned), rows),
+        (np.stack(pulse_energies(aligned, mean.profile, window)),),
+        aligned[:_STACK_ROWS].copy(),
+    )
