@@ -104,7 +104,8 @@ def _chain(model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     nulls = model.nulls
     switch = chain([nulls.dwell_pulses * (1 / nulls.fraction - 1), nulls.dwell_pulses] if nulls else [1.0])
     modes = chain([mode.dwell_pulses for mode in model.modes] or [1.0])
-    return np.kron(switch[0], modes[0]), np.kron(switch[1], modes[1])
+    share, transition = map(np.kron, switch, modes)
+    return share, transition
 
 
 def _parts(model: Model, frequency: NDArray[np.float64]) -> Iterator[tuple[tuple[int, int, int], Component, float]]:
