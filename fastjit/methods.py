@@ -159,7 +159,7 @@ def find_ripple(
     stack, rows = PulseStack.of(profiles, pulse_number), checked_rows(profiles, pulse_number)[0]
     number, quiet = stack.pulse_number[stack.usable], rfi.QuietBins.of(stack.profiles[stack.usable])
     phasors = ripple.ripple_phasors(rows, quiet.mask, stack.mean.drift.at(number), period)
-    return ripple.find_ripple(*phasors, number, period, stack.mean.denoised)
+    return ripple.find_ripple(phasors, number, period, stack.mean.denoised)
 
 
 def correlate_toas(toa: ArrayLike) -> NDArray[np.float64]:

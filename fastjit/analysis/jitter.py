@@ -85,13 +85,16 @@ def _block_sums(values: NDArray[np.float64], block: int) -> NDArray[np.float64]:
 
 def _independent_block(toa: NDArray[np.float64]) -> int | None:
     """The least power of two from which neighbouring blocks are uncorrelated, at that size and every larger one."""
-    scores = []
+    scores, linked = [], []
     while len(toa) >> len(scores) >= _FEWEST_BLOCKS:
         sums = _block_sums(toa, 1 << len(scores))
         products = sums[1:] * sums[:-1] + 2 * np.mean(sums**2) / len(sums)  # the line makes them slightly negative
         scores.append(products.sum() ** 2 / max(products @ products, 1e-300))
+        linked.append(products.mean() > 0.4 * np.mean(sums**2))  # which a few blocks might not prove
     for level in range(len(scores)):
-        if scipy.special.chdtrc(len(scores) - level, sum(scores[level:])) > _FALSE_ALARM:
+        if scipy.special.chdtrc(len(scores) - level, sum(scores[level:])) > _FALSE_ALARM and not (
+            level and linked[level]
+        ):
             return 1 << level
     return None if len(scores) > 1 else 1
 

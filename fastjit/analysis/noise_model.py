@@ -16,6 +16,7 @@ from fastjit.reducers.sums import segment_of
 
 _FEWEST_GROUPS = 8
 _SIGNIFICANT = 4.5  # the rise in ln L that a parameter must bring: 3σ
+_DOUBTFUL_EFAC = 1.5
 _HINT = 1.35  # chance gives this much once in twenty
 _SCALE, _WHITE, _SHARED = range(3)  # F², F² Q² and J², in which the covariance is linear
 
@@ -53,14 +54,19 @@ def fit_noise_model(toa: NDArray[Any], error: NDArray[Any]) -> NoiseModel:
         if likelihood - simpler[0] < _HINT:  # otherwise it stays in the fit, or the other errors would be too small
             (likelihood, values), free = simpler, fewer
     covariance = data.covariance(values, free)
-    if _WHITE in free and values[_SCALE] < 3 * np.sqrt(covariance[_SCALE, _SCALE]):
-        if _WHITE in absent:
-            free.remove(_WHITE)
-        else:
-            free.remove(_SCALE)
-            absent[_SCALE] = Unsupported("EQUAD hides it, so it is held at 1")
-        values = data.maximise(free)[1]
-        covariance = data.covariance(values, free)
+    unclear = _WHITE in free and values[_SCALE] < 3 * np.sqrt(covariance[_SCALE, _SCALE])
+    if unclear and _WHITE in absent:
+        free.remove(_WHITE)
+        likelihood, values = data.maximise(free)
+    # Errors that are all alike cannot tell the two apart, and a large excess is seldom a fault of the errors.
+    if (unclear and _WHITE in free) or (_WHITE in absent and values[_SCALE] > _DOUBTFUL_EFAC**2):
+        held = [_WHITE, *[_SHARED] * (_SHARED in free)]
+        other = data.maximise(held)
+        if _WHITE not in absent or likelihood - other[0] < _SIGNIFICANT:
+            free, values = held, other[1]
+            absent.pop(_WHITE, None)
+            absent[_SCALE] = Unsupported("it cannot be told from EQUAD, so it is held at 1")
+    covariance = data.covariance(values, free)
 
     def root(index: int, square: float, gradient: list[float], factor: float) -> Estimate | Unsupported:
         if index in absent or not square > 0:

@@ -1,4 +1,4 @@
-"""Interference, from the principal components of what lies well away from the pulse.
+"""Interference, from the principal components of what lies well away from the pulse, and from lone spikes and waves.
 
 Only those quiet bins are looked at, so a pulse is never flagged for being bright or odd. The price is that
 interference which falls on the pulse alone goes unseen.
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.fft
 import scipy.special
 from numpy.typing import NDArray
 
@@ -57,7 +58,8 @@ class RfiDetector:
     leak_doubt: float
     typical: float  # the median rms
     components: NDArray[np.float32]  # (component, quiet bin), scaled so that dot products have an rms of 1
-    limits: NDArray[np.float64]  # for the norm of the dot products, and then for the peak of each boxcar
+    colour: NDArray[np.float32]  # (harmonic,): the usual rms of each, and at least that of white noise
+    limits: NDArray[np.float64]  # for the norm of the dot products, the highest harmonic, and each boxcar's peak
 
     @classmethod
     def fit(cls, aligned: NDArray[np.float32], quiet: QuietBins) -> RfiDetector:
@@ -74,7 +76,7 @@ class RfiDetector:
             if np.mean(leak**2) < 2 * doubt**2:  # nothing but noise
                 leak, doubt = 0 * leak, 0.0
         blank = np.empty((0, values.shape[1]), np.float32)
-        scaled = cls(quiet, leak, float(doubt), typical, blank, np.empty(0))._scaled(sample)[0]
+        scaled = cls(quiet, leak, float(doubt), typical, blank, blank, np.empty(0))._scaled(sample)[0]
 
         variances, vectors = np.linalg.eigh((scaled @ scaled.T).astype(np.float64))
         edge = 1.1 * np.median(scaled.var(axis=1)) * np.sum(np.sqrt(scaled.shape)) ** 2
@@ -88,7 +90,10 @@ class RfiDetector:
             max(_SIGMA * max(np.median(sums.std(axis=1)), 1), 1.9 * np.median(abs(sums).max(axis=1)))
             for sums in _boxcar_sums(scaled)
         ]
-        return cls(quiet, leak, float(doubt), typical, components, np.array([dots, *peaks]))
+        spectra = _amplitudes(scaled)
+        colour = np.maximum(np.median(spectra, axis=0) / np.float32(np.sqrt(2 * np.log(2))), 1)
+        wave = max(_SIGMA, 1.9 * np.median((spectra / colour).max(axis=1)))
+        return cls(quiet, leak, float(doubt), typical, components, colour, np.array([dots, wave, *peaks]))
 
     def examine(self, aligned: NDArray[np.float32]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Each profile's score, which is above 1 for interference, and the variance of its quiet bins.
@@ -98,7 +103,8 @@ class RfiDetector:
         scaled, variance = self._scaled(aligned)
         peaks = [np.maximum(sums.max(axis=1), -sums.min(axis=1)) for sums in _boxcar_sums(scaled)]
         dots = np.linalg.norm(scaled @ self.components.T, axis=1)
-        return np.max(np.stack([dots, *peaks], axis=1) / self.limits, axis=1), variance
+        wave = (_amplitudes(scaled) / self.colour).max(axis=1)
+        return np.max(np.stack([dots, wave, *peaks], axis=1) / self.limits, axis=1), variance
 
     def _scaled(self, aligned: NDArray[np.float32]) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         values, brightness = _quiet_part(aligned, self.quiet), _brightness(aligned, self.quiet)
@@ -112,7 +118,8 @@ class RfiDetector:
 
 
 def _quiet_part(aligned: NDArray[np.float32], quiet: QuietBins) -> NDArray[np.float32]:
-    values = np.compress(quiet.mask, aligned, axis=1)
+    start = quiet.mask.argmin()  # so that the bins on either side of phase 0 stay neighbours
+    values = aligned.take((np.flatnonzero(np.roll(quiet.mask, -start)) + start) % len(quiet.mask), axis=1)
     values -= values.mean(axis=1, keepdims=True)
     return values
 
@@ -127,6 +134,12 @@ def _white_rms(values: NDArray[np.float32]) -> NDArray[np.float32]:
     """From the mean step between bins, which a spike or a slow wave hardly raises."""
     steps = np.diff(values, axis=1)
     return np.abs(steps, out=steps).mean(axis=1) * np.float32(np.sqrt(np.pi) / 2)
+
+
+def _amplitudes(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Fourier amplitudes, whose real and imaginary parts keep the rms of white noise."""
+    spectra = scipy.fft.rfft(values, scipy.fft.next_fast_len(values.shape[1], real=True))[:, 1:-1]
+    return abs(spectra) * np.float32(np.sqrt(2 / values.shape[1]))
 
 
 def _boxcar_sums(values: NDArray[np.float32]) -> list[NDArray[np.float32]]:
@@ -168,7 +181,8 @@ def row_scores(score: NDArray[Any], variance: NDArray[Any], weight: NDArray[Any]
 def channel_scores(profiles: NDArray[np.float32], rows: NDArray[Any], quiet: QuietBins) -> NDArray[np.float64]:
     """A (channel,) score, above 1 for interference, from (group, channel, bin) means of (group, channel) rows.
 
-    A channel is flagged when a quarter of its groups are. Each is compared with its neighbours, so neither the
+    A channel is flagged when it is noisy, or a quarter of its groups are flagged.
+    Each is compared with its neighbours, so neither the
     bandpass nor interference that covers the band counts. NaN where a channel is zapped throughout.
     """
     known = (rows > 0) & np.isfinite(profiles[..., 0])
@@ -184,14 +198,19 @@ def channel_scores(profiles: NDArray[np.float32], rows: NDArray[Any], quiet: Qui
     values /= level[channels, None].astype(np.float32) + 1e-30
     order = np.random.default_rng(0).permutation(len(values))  # a regular sample could hold only a few channels
     score, variance = RfiDetector.fit(values[order[:_SAMPLE]], quiet).examine(values)
-    scores = np.full(rows.shape, np.nan)
-    scores[known] = np.maximum(score, noise_excess(variance, np.nanmedian(np.append(variance, 1)), quiet.mask.sum(), 2))
+    scores, variances = np.full((2, *rows.shape), np.nan)
+    scores[known], variances[known] = score, variance
     broadband = np.zeros(len(rows), bool)
     broadband[np.unique(groups)] = np.nanmedian(scores[np.unique(groups)], axis=1) > 1
     scores[broadband] = np.where(known[broadband], 0, np.nan)
-    result = np.full(len(live), np.nan)
-    result[live] = np.nanquantile(scores[:, live], 0.75, axis=0, method="higher")
-    return result
+    measured = np.isfinite(variances) & ~broadband[:, None]
+    mean = np.sum(variances, axis=0, where=measured) / np.where(measured.any(axis=0), measured.sum(axis=0), np.nan)
+    bins = int(quiet.mask.sum() * max(np.median(measured.sum(axis=0)[live]), 1))
+    result = noise_excess(mean, np.nanmedian(np.append(mean, 1)), bins, 2)
+    result[live] = np.maximum(result[live], np.nanquantile(scores[:, live], 0.75, axis=0, method="higher"))
+    lasting = live & (known.sum(axis=0) >= 5)
+    result[lasting] = np.maximum(result[lasting], np.nanmedian(scores[:, lasting], axis=0) / _BURST)
+    return np.where(live, result, np.nan)
 
 
 def _among_neighbours(values: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -16,7 +16,6 @@ from fastjit.model.matching import ripple_toa_shift
 
 _MAINS, _HARMONICS = (50.0, 60.0), range(1, 7)
 _TOLERANCE = 0.01  # of the nominal frequency
-_FLANK = 0.05  # where power is compared, for ripple that keeps no phase from row to row
 _SEGMENT = 2**15  # pulses in one periodogram
 _FALSE_ALARM = 1e-4
 _FEWEST_ROWS = 16
@@ -32,19 +31,19 @@ class RippleLine:
 def trial_frequencies(period: float, bins: int) -> NDArray[np.float64]:
     """The nominal lines, in Hz, that the bins can resolve."""
     lines = np.unique(np.outer(_MAINS, _HARMONICS))
-    return lines[lines * (1 + _FLANK) * period < bins / 2]
+    return lines[lines * period + 1 < bins / 2]
 
 
 def ripple_phasors(
     profiles: NDArray[np.float32], quiet: NDArray[np.bool_], delay: NDArray[np.float64], period: float
-) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
-    """The (row, line) complex amplitudes at the start of each row, and the (row, line) power beside each line.
+) -> NDArray[np.complex64]:
+    """(row, 3, line) complex amplitudes at the start of each row: of each line, and one cycle below and above.
 
     `period` is the time in seconds that the bins span. The (row, bin) profiles still have their drift,
     `delay` cycles, since a rotation would break the sinusoid.
     """
     bins = profiles.shape[1]
-    cycles = np.outer(1 + _FLANK * np.array([0, -1, 1]), trial_frequencies(period, bins) * period)
+    cycles = np.array([[0], [-1], [1]]) + trial_frequencies(period, bins) * period
     waves = np.exp(-2j * np.pi * np.outer(np.arange(bins) / bins, cycles))
     shifts, which = np.unique(np.rint(delay * bins).astype(np.int64) % bins, return_inverse=True)
     masks = quiet[(np.arange(bins) - shifts[:, None]) % bins]
@@ -58,14 +57,14 @@ def ripple_phasors(
     mirror = (doubled - window**2 / size) / gain
     mirror[abs(mirror) > 0.6] = 0
     phasors = (phasors - mirror[which] * phasors.conj()) * (2 / gain / (1 - abs(mirror) ** 2))[which]
-    phasors = phasors.astype(np.complex64)
-    centre, below, above = np.moveaxis(phasors.reshape(len(profiles), 3, -1), 1, 0)
-    return centre.copy(), (abs(below) ** 2 + abs(above) ** 2) / 2
+    phasors = phasors.reshape(len(profiles), *cycles.shape)
+    spill = masks @ np.exp(2j * np.pi * np.outer(np.arange(bins) / bins, [1, -1])) / size
+    phasors[:, 1:] -= spill[which, :, None] * phasors[:, :1]  # so that a true line leaves nothing beside it
+    return phasors.astype(np.complex64)
 
 
 def find_ripple(
     phasors: NDArray[np.complex64],
-    beside: NDArray[np.float32],
     pulse_number: NDArray[np.int64],
     period: float,
     profile: NDArray[np.float64],
@@ -79,11 +78,15 @@ def find_ripple(
     if len(phasors) < _FEWEST_ROWS or not nominal.size:
         return Unsupported("there are too few rows, or the bins are too long, to look for 50 or 60 Hz")
     found = {}
-    for frequency, values, flanks in zip(nominal, phasors.T, beside.T, strict=True):
-        values = values.astype(np.complex128) - values.mean()  # what every row shares belongs to the pulsar
-        line = _coherent(values, pulse_number - pulse_number[0], frequency * period)
-        if line is None and _FLANK * frequency * period * gate > 2:
-            line = _incoherent(values, flanks, frequency * period)
+    for index, frequency in enumerate(nominal):
+        values = phasors[:, :, index].T.astype(np.complex128)
+        values -= values.mean(axis=1, keepdims=True)  # what every row shares belongs to the pulsar
+        number, cycles = pulse_number - pulse_number[0], frequency * period
+        line = _coherent(values[0], number, cycles)
+        if cycles * gate > 2:
+            if line and _is_alias(values, number, line):
+                continue
+            line = line or _incoherent(values, cycles)
         if line and not line[1].value <= 1e-4 * np.ptp(profile):
             found[frequency] = line
     if not found:
@@ -92,13 +95,13 @@ def find_ripple(
     mains = _MAINS[0] if strongest % _MAINS[0] == 0 else _MAINS[1]
     reference = found[strongest][0]
     lines = []
-    for frequency, (cycles, amplitude) in found.items():
+    for frequency, (rate, amplitude) in found.items():
         # A strong line leaks into the others' sums, but not at a multiple of its own frequency.
         factor = frequency / strongest
-        slack = 5 * np.hypot(cycles.error, factor * reference.error) + 2 / (np.ptp(pulse_number) + 1)
-        if frequency % mains == 0 and abs((cycles.value - factor * reference.value + 0.5) % 1 - 0.5) <= slack:
-            hertz = Estimate(cycles.value / period, cycles.error / period)
-            lines.append(RippleLine(hertz, amplitude, ripple_scatter(profile, amplitude.value, cycles.value * gate)))
+        slack = 5 * factor * reference.error + 2 / (np.ptp(pulse_number) + 1)
+        if frequency % mains == 0 and abs((rate.value - factor * reference.value + 0.5) % 1 - 0.5) <= slack:
+            hertz = Estimate(rate.value / period, rate.error / period)
+            lines.append(RippleLine(hertz, amplitude, ripple_scatter(profile, amplitude.value, rate.value * gate)))
     return tuple(sorted(lines, key=lambda line: -line.amplitude.value))
 
 
@@ -170,11 +173,23 @@ def _steady_line(
     )
 
 
-def _incoherent(values: NDArray[Any], beside: NDArray[Any], cycles: float) -> tuple[Estimate, Estimate] | None:
+def _is_alias(values: NDArray[Any], number: NDArray[Any], line: tuple[Estimate, Estimate]) -> bool:
+    """Frequencies a whole cycle per turn apart look alike from row to row, but not within one."""
+    turned = values * np.exp(-2j * np.pi * (line[0].value % 1) * number)
+    run = np.clip(0.1 / max(line[0].error, 1e-12), 4, _SEGMENT)  # pulses over which it keeps its phase
+    firsts = np.unique(number // int(run), return_index=True)[1]
+    centre, *beside = np.sum(abs(np.add.reduceat(turned, firsts, axis=1)) ** 2, axis=1) - np.sum(
+        abs(values) ** 2, axis=1
+    )
+    return bool(max(beside) > 0.25 * centre)
+
+
+def _incoherent(values: NDArray[Any], cycles: float) -> tuple[Estimate, Estimate] | None:
     """More power at the nominal frequency than beside it. The frequency is then known only to one row's resolution."""
-    excess = abs(values) ** 2 - beside
+    beside = np.mean(abs(values[1:]) ** 2, axis=0)
+    excess = abs(values[0]) ** 2 - beside
     error = excess.std(ddof=1) / np.sqrt(len(excess))
-    if not excess.mean() > max(6 * error, 0.2 * beside.mean()):
+    if not excess.mean() > max(6 * error, 3 * beside.mean()):
         return None
     amplitude = np.sqrt(excess.mean())
     return Estimate(cycles, 0.5), Estimate(float(amplitude), float(error / (2 * amplitude)))

@@ -14,7 +14,7 @@ from fastjit.analysis.alignment import remove_drift
 from fastjit.analysis.drift import Drift
 from fastjit.analysis.estimate import Unsupported
 from fastjit.analysis.mean_pulse import MeanPulse
-from fastjit.analysis.ripple import find_ripple, ripple_phasors
+from fastjit.analysis.ripple import RippleLine, find_ripple, ripple_phasors
 from fastjit.formats.cube import cut, length
 from fastjit.pipeline.band import Sample
 from fastjit.pipeline.cube_pass import Guess, block_tasks
@@ -52,7 +52,7 @@ def score_channels(plan: Plan, drift: Drift, aligned: NDArray[np.float32], runne
 @dataclass(frozen=True)
 class RowSurvey:
     score: NDArray[np.float64]  # (row,): above 1 for interference; NaN where zapped or not examined
-    ripple: tuple[NDArray[np.complex64], NDArray[np.float32]] | Unsupported  # of the usable rows
+    phasors: NDArray[np.complex64] | Unsupported  # of ripple, in the usable rows
 
 
 def score_rows(data: Scrunched, sample: Sample) -> RowSurvey:
@@ -69,7 +69,7 @@ def score_rows(data: Scrunched, sample: Sample) -> RowSurvey:
     )
     score[data.usable] = rfi.row_scores(scores, variances, data.row_weight[data.usable], detector.quiet.mask.sum())
     if ripple:
-        return RowSurvey(score, (ripple[0], ripple[1]))
+        return RowSurvey(score, ripple[0])
     reason = "averaging many pulses in a row washes it out" if observation.period else "the period is not known"
     return RowSurvey(score, Unsupported(reason))
 
@@ -79,7 +79,7 @@ def _examine(
 ) -> tuple[Any, ...]:
     band, usable = batch.usable_rows(pieces)
     number = batch.pulse_number[usable]
-    ripple = ripple_phasors(band, detector.quiet.mask, drift.at(number), span) if span else ()
+    ripple = [ripple_phasors(band, detector.quiet.mask, drift.at(number), span)] if span else []
     return *detector.examine(remove_drift(band, number, drift)), *ripple
 
 
@@ -112,18 +112,16 @@ def describe_interference(
             fate = "They are left out." if left_out else "They are still in the results; --exclude-rfi leaves them out."
             findings.warn(f"{count} of {len(score)} {name} hold interference. {fate}")
 
-    lines = rows.ripple
-    if not isinstance(lines, Unsupported):
+    found: tuple[RippleLine, ...] | Unsupported
+    if isinstance(rows.phasors, Unsupported):
+        found = rows.phasors
+    else:
         assert observation.period
         examined = np.isfinite(rows.score)
-        clean = ~(rows.score[examined] > 1)
-        number = data.pulse_number[examined][clean]
+        clean = rows.score[examined] <= 1
+        phasors, number = rows.phasors if clean.all() else rows.phasors[clean], data.pulse_number[examined][clean]
         with data.runner.timing("Solving"):
-            found = find_ripple(
-                lines[0][clean], lines[1][clean], number, observation.period, mean.denoised, observation.header.gate
-            )
-    else:
-        found = lines
+            found = find_ripple(phasors, number, observation.period, mean.denoised, observation.header.gate)
     if isinstance(found, Unsupported):
         findings.note(ripple_hz=found, ripple_lines=[])
         return

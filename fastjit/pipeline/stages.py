@@ -117,7 +117,7 @@ class Stages:
                 least_snr=mean.least_snr,
             )
         arrival = arrival_labels(pulses["toa_residual"], strong, bins, self.arrival_bins)
-        layout = plan_fluctuations(mean.profile, mean.noise.window, observation.pulses, per_row)
+        layout = plan_fluctuations(mean.profile, mean.noise.window, data.pulse_number, per_row)
         order = StretchOrder(mean, Ladder.plan(mean.rows, bins), ShapeBasis.of(mean), layout)
         sums = sum_stretches(data, order, arrival[0], states.state)
         with solving("Solving"):
