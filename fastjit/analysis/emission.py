@@ -54,7 +54,7 @@ class Brightnesses:
         scale = np.hypot(1, self.error)
         self.broad = self.lost * (0.8 / scale) / (1 + abs(self.value) / scale) ** 2 * np.float32(2.5)
 
-    def _kernel(self, chunk: slice) -> NDArray[np.float32]:
+    def _kernel(self, chunk: slice) -> NDArray[Any]:
         """The (level, row) likelihoods, times √2π, with the levels blurred into one another."""
         levels = np.exp(self.grid)
         variance = self.error[chunk] ** 2 + (0.5 * self.spacing * levels) ** 2

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _CHUNK = 1 << 15  # rows whose matrices are held at once
-_FLOOR = 1e-40  # on a likelihood ratio, so that no product of two steps underflows
+_FLOOR = 1e-30  # on a likelihood ratio, so that no product of two steps underflows
 
 
 def usual_step(pulse_number: NDArray[Any]) -> float:
@@ -51,44 +51,43 @@ class Steps:
 @dataclass(frozen=True)
 class Posterior:
     log_likelihood: float
-    probability: NDArray[np.float64]  # (state, row), given all the rows
-    filtered: NDArray[np.float64]  # (state, row), given the rows up to this one
-    ahead: NDArray[np.float64]  # (state, row): P(i, then j at row t) = filtered[i, t − 1] · matrix[i, j] · ahead[j, t]
+    probability: NDArray[Any]  # (state, row), given all the rows
+    filtered: NDArray[Any]  # (state, row), given the rows up to this one
+    ahead: NDArray[Any]  # (state, row): P(i, then j at row t) = filtered[i, t − 1] · matrix[i, j] · ahead[j, t]
 
     def counts(self, transition: NDArray[Any], weight: NDArray[Any]) -> NDArray[np.float64]:
         """The expected (from, to) numbers of steps into rows of this (row,) weight, which is 0 after a gap."""
-        return transition * (self.filtered[:, :-1] @ (self.ahead[:, 1:] * weight[1:]).T)
+        return transition * (self.filtered[:, :-1] @ np.multiply(self.ahead[:, 1:], weight[1:], dtype=np.float64).T)
 
 
-def smooth(likelihood: NDArray[np.float64], transition: NDArray[Any], steps: Steps) -> Posterior:
+def smooth(likelihood: NDArray[Any], transition: NDArray[Any], steps: Steps) -> Posterior:
     """The forward–backward algorithm for (state, row) likelihoods and a (from, to) matrix for one step."""
     states, rows = likelihood.shape
-    largest = likelihood.max(axis=0)
-    likelihood = np.maximum(likelihood / largest, _FLOOR)
     powers, chunks = steps.powers(transition), [slice(first, first + _CHUNK) for first in range(0, rows, _CHUNK)]
-    filtered, ahead, evidence = np.empty((states, rows)), np.empty((states, rows)), np.empty(rows)
+    probability, filtered, ahead = np.empty((3, states, rows), np.float64 if len(chunks) == 1 else np.float32)
 
-    def tree(chunk: slice) -> list[NDArray[np.float64]]:
-        return _products(powers.take(steps.kind[chunk], axis=2) * likelihood[:, chunk])
+    def tree(chunk: slice) -> tuple[NDArray[np.float64], list[NDArray[np.float64]]]:
+        relative = np.maximum(likelihood[:, chunk] / likelihood[:, chunk].max(axis=0), _FLOOR, dtype=np.float64)
+        return relative, _products(powers.take(steps.kind[chunk], axis=2) * relative)
 
-    carried = np.full(states, 1 / states)
+    carried, log_likelihood = np.full(states, 1 / states), float(np.log(likelihood.max(axis=0)).sum(dtype=np.float64))
     for chunk in chunks:
-        levels = tree(chunk)
+        relative, levels = tree(chunk)
         after = np.einsum("in,ijn->jn", _entering(levels, carried), levels[0])
-        evidence[chunk] = after.sum(axis=0)
-        filtered[:, chunk] = after / evidence[chunk]
-        carried = filtered[:, chunk][:, -1]
+        evidence = after.sum(axis=0)
+        log_likelihood += np.log(evidence).sum()
+        filtered[:, chunk], ahead[:, chunk] = after / evidence, relative / evidence
+        carried = after[:, -1] / evidence[-1]
     carried = np.ones(states)
     for chunk in reversed(chunks):
-        levels = levels if chunk is chunks[-1] else tree(chunk)
-        ahead[:, chunk] = _leaving(levels, carried)
+        levels = levels if chunk is chunks[-1] else tree(chunk)[1]
+        later = _leaving(levels, carried)
+        later /= np.einsum("in,in->n", filtered[:, chunk], later)
+        probability[:, chunk] = filtered[:, chunk] * later
+        ahead[:, chunk] *= later
         carried = levels[-1][:, :, 0] @ carried
         carried /= carried.sum()
-    ahead /= np.einsum("in,in->n", filtered, ahead)
-    probability = filtered * ahead
-    ahead *= likelihood
-    ahead /= evidence
-    return Posterior(float(np.log(evidence).sum() + np.log(largest).sum()), probability, filtered, ahead)
+    return Posterior(float(log_likelihood), probability, filtered, ahead)
 
 
 def _products(matrices: NDArray[np.float64]) -> list[NDArray[np.float64]]:

@@ -32,12 +32,15 @@ def find_split(series: ShapeSeries, among: NDArray[np.bool_], difference: NDArra
         return None
     # Blocks hold equal weights, not equal times, so fades and nulls leave their scatter even.
     position = (np.cumsum(weight) - weight / 2) * (rows / weight.sum())
-    best, scale, most = None, 1, 3 if difference is None else 2
+    best, scale, most = None, 1, 4 if difference is None else 2
     while rows >= _FEWEST_BLOCKS * scale:
         sums, weights = _blocks(series, among, position, scale)
         shapes = sums / np.maximum(weights, 0.5 * weights.mean())[:, None]
-        for values in _slow_projections(shapes, difference):
-            found = _clear_levels(values, most + most // 3) or _hidden_levels(values, most)
+        slow = _slow_projections(shapes, difference)
+        # With little noise the slowest combination may be a faint trend, so the widest is looked at too.
+        widest = shapes @ np.linalg.eigh(shapes.T @ shapes)[1][:, -1]
+        for values in [*slow, widest] if slow else []:
+            found = _clear_levels(values, most) or (None if values is widest else _hidden_levels(values, min(most, 3)))
             if found and (best is None or found[0] > best.merit):
                 best = Split(found[1] @ sums / (found[1] @ weights)[:, None], scale, found[0])
         if best and (best.merit > 5 * _EVIDENCE or best.scale < scale or difference is not None):
@@ -52,7 +55,7 @@ def _blocks(
     """Sums over blocks of about `scale` rows. If there are too many, the middle ones stand for all."""
     middle, reach = position[-1] / 2, scale * _MOST_BLOCKS / 2
     rows = slice(*np.searchsorted(position, [middle - reach, middle + reach]))
-    part = ShapeSeries(series.value[rows], series.gain[rows], series.scale[rows], series.time[rows])
+    part = series.part(rows)
     chosen = np.flatnonzero(among[rows])
     starts = chosen[np.diff(position[rows][chosen] // scale, prepend=-1) > 0]
     return part.sums(starts, among[rows]) if len(starts) else (np.zeros((1, series.value.shape[1])), np.ones(1))

@@ -38,6 +38,12 @@ def find_modes(series: ShapeSeries) -> Modes | None:
     return modes
 
 
+def extend_modes(series: ShapeSeries, modes: Modes, size: int) -> Modes:
+    """Label all the rows, with modes that were found in some of them, or in sums of `size` of them."""
+    transition = modes.transition / size + (1 - 1 / size) * np.eye(len(modes.shapes))
+    return _fit_modes(series, Steps.of(series.time), modes.shapes, modes.scale * size, transition)
+
+
 def _add_modes(series: ShapeSeries, steps: Steps, modes: Modes | None) -> Modes | None:
     shapes = modes.shapes if modes else np.zeros((1, series.value.shape[1]))
     chances = modes.posterior.probability if modes else np.ones((1, len(series.gain)))
@@ -56,7 +62,9 @@ def _add_modes(series: ShapeSeries, steps: Steps, modes: Modes | None) -> Modes 
     return None
 
 
-def _fit_modes(series: ShapeSeries, steps: Steps, shapes: NDArray[np.float64], scale: int) -> Modes:
+def _fit_modes(
+    series: ShapeSeries, steps: Steps, shapes: NDArray[np.float64], scale: int, start: NDArray[Any] | None = None
+) -> Modes:
     """Baum–Welch on single rows, with the scatter that shows in blocks of them.
 
     That scatter counts subpulse drift and correlated jitter at their weight in an average, so the chain
@@ -67,8 +75,8 @@ def _fit_modes(series: ShapeSeries, steps: Steps, shapes: NDArray[np.float64], s
     sums, weights = series.sums(starts)
     single = np.asarray(series.value.T @ series.value, float) / np.count_nonzero(series.gain)
     covariance, leaving = single, 0.1 / scale
-    transition = (1 - leaving) * np.eye(count) + leaving / count
-    for _ in range(6 if rows < 1 << 16 else 3):
+    transition = (1 - leaving) * np.eye(count) + leaving / count if start is None else start
+    for _ in range(6 if start is None else 2):
         likelihood = _likelihood(series, shapes, covariance)
         posterior = smooth(likelihood, transition, steps)
         transition = transition_from(posterior.counts(transition, steps.adjacent))
@@ -104,7 +112,9 @@ def _likelihood(series: ShapeSeries, shapes: NDArray[Any], covariance: NDArray[A
     white = whitener(covariance)
     basis = white @ np.linalg.svd((shapes[1:] - shapes[0]) @ white, full_matrices=False)[2].T
     along = basis.T.astype(np.float32) @ series.value.T
-    squares = np.stack([np.square(along - np.outer(level, series.gain)).sum(axis=0) for level in shapes @ basis])
+    squares = np.stack(
+        [np.square(along - np.outer(level.astype(np.float32), series.gain)).sum(axis=0) for level in shapes @ basis]
+    )
     return (1 + squares / (_FREEDOM - 1)) ** (-(_FREEDOM + len(along)) / 2)
 
 

@@ -9,8 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logit
 
-from fastjit.analysis import emission
-from fastjit.analysis.emission import CENTRE, ENTER, LEAVE, MEMORY, PRIOR_MEAN, PRIOR_WIDTH, WIDTH, Brightnesses
+from fastjit.analysis.emission import (
+    CENTRE,
+    ENTER,
+    LEAVE,
+    PRIOR_MEAN,
+    WIDTH,
+    Brightnesses,
+    null_transition,
+)
+from fastjit.analysis.emission_fit import Fit
 from fastjit.analysis.estimate import Estimate
 from fastjit.analysis.markov import Posterior
 
@@ -28,72 +36,6 @@ class Nulls:
     posterior: Posterior
 
 
-@dataclass(frozen=True)
-class _Fit:
-    """Parameters of one model, and their log likelihood with the prior."""
-
-    rows: Brightnesses
-    history: NDArray[np.float32] | None
-    parameters: NDArray[np.float64]
-    at: emission.Evaluation
-
-    @classmethod
-    def of(cls, rows: Brightnesses, history: NDArray[np.float32] | None, parameters: NDArray[Any], nulls: bool) -> _Fit:
-        return cls(rows, history, parameters, rows.evaluate(parameters, history, nulls))
-
-    @property
-    def merit(self) -> float:
-        return self.at.log_likelihood - 0.5 * float(np.sum(((self.parameters - PRIOR_MEAN) / PRIOR_WIDTH) ** 2))
-
-    @property
-    def gradient(self) -> NDArray[np.float64]:
-        return self.at.scores.sum(axis=1, dtype=np.float64) - (self.parameters - PRIOR_MEAN) / PRIOR_WIDTH**2
-
-    @property
-    def posterior(self) -> Posterior:
-        assert self.at.posterior is not None
-        return self.at.posterior
-
-    def moved(self, step: NDArray[Any]) -> _Fit:
-        return _Fit.of(self.rows, self.history, self.parameters + step, self.at.posterior is not None)
-
-    def rough_information(self) -> NDArray[np.float64]:
-        return self.at.scores @ self.at.scores.T + np.diag(PRIOR_WIDTH**-2.0)
-
-    def maximised(self, tolerance: float = 0.02) -> _Fit:
-        """Climb by BFGS, from the curvature that the rows' scores imply."""
-        fit, curvature = self, self.rough_information()
-        for iteration in range(40):
-            gradient = fit.gradient
-            step = np.linalg.solve(curvature, gradient)
-            if step @ gradient < tolerance:
-                break
-            step /= max(1, abs(step).max() / 1.5)
-            for _ in range(6):
-                if (trial := fit.moved(step)).merit > fit.merit:
-                    break
-                step /= 3
-            else:
-                break
-            change, expected = gradient - trial.gradient, curvature @ step
-            if iteration < 2 or change @ step <= 0:
-                curvature = trial.rough_information()
-            else:
-                curvature += np.outer(change, change) / (change @ step) - np.outer(expected, expected) / (
-                    expected @ step
-                )
-            fit = trial
-        return fit
-
-    def information(self) -> NDArray[np.float64]:
-        """The observed information. The rows' scores give all of it but the chain's part, where rows are not apart."""
-        information = self.rough_information()
-        for index in range(MEMORY.start):
-            step = 0.2 / np.sqrt(information[index, index]) * (np.arange(len(information)) == index)
-            information[index] = information[:, index] = (self.gradient - self.moved(step).gradient) / step[index]
-        return information if np.linalg.eigvalsh(information)[0] > 0 else self.rough_information()
-
-
 def find_nulls(brightness: NDArray[Any], error: NDArray[Any], time: NDArray[Any]) -> Nulls | None:
     """Look for nulls in finite (row,) brightnesses with a positive mean, at times counted in rows."""
     faint = brightness < 3 * error
@@ -108,24 +50,35 @@ def find_nulls(brightness: NDArray[Any], error: NDArray[Any], time: NDArray[Any]
     if fit is None or not _empty(fit):
         return None
 
-    information = fit.information() * (len(value) / len(rows.value))
+    information = fit.information()
     if len(rows.value) < len(value):
-        rows, parameters = Brightnesses(value, error, time, span), fit.parameters
-        history = None
-        if fit.history is not None:
-            history = rows.history(_Fit.of(rows, None, _plain_start(fit), True).posterior.filtered[1])
-        for _ in range(3):  # Newton steps on all the rows
-            step = np.linalg.solve(information, _Fit.of(rows, history, parameters, True).gradient)
-            parameters = parameters + step / max(1, abs(step).max())
-        fit = _Fit.of(rows, history, parameters, True)
-    covariance, transition = np.linalg.inv(information), emission.null_transition(fit.parameters)
+        fit, information = _extended(fit, information, Brightnesses(value, error, time, span))
+    covariance, transition = np.linalg.inv(information), null_transition(fit.parameters)
     rates = np.array([transition[0, 1], transition[1, 0]])
     covariance = covariance[np.ix_([LEAVE, ENTER], [LEAVE, ENTER])]
-    fraction, slope = float(fit.posterior.probability[0].mean()), (1 - rates) * [-1, 1]
+    fraction, slope = float(fit.posterior.probability[0].mean(dtype=np.float64)), (1 - rates) * [-1, 1]
     scatter = fraction * (1 - fraction) * float(np.sqrt(slope @ covariance @ slope))
     return Nulls(
         Estimate(fraction, scatter), transition, rates * (1 - rates) * np.sqrt(np.diag(covariance)), fit.posterior
     )
+
+
+def _extended(sample: Fit, information: NDArray[Any], rows: Brightnesses) -> tuple[Fit, NDArray[np.float64]]:
+    """A sample's fit and information, carried to all the rows by two Newton steps."""
+    history = None
+    if sample.history is not None:
+        plain = _start(sample.rows, sample.posterior.probability[1])
+        plain[:CENTRE] = sample.parameters[:CENTRE]
+        history = rows.history(Fit.of(rows, None, plain, True).posterior.filtered[1])
+    parameters, known = sample.parameters, np.diag(sample.rough_information())
+    for _ in range(2):
+        fit = Fit.of(rows, history, parameters, True)
+        growth = np.sqrt(np.diag(fit.rough_information()) / known)
+        whole = information * np.outer(growth, growth)
+        step = np.linalg.solve(whole, fit.gradient)
+        parameters = parameters + step / max(1, abs(step).max())
+        del fit  # it is large
+    return Fit.of(rows, history, parameters, True), whole
 
 
 def _sample(faint: NDArray[np.bool_]) -> slice | NDArray[np.int64]:
@@ -148,29 +101,22 @@ def _start(rows: Brightnesses, emitting: NDArray[Any]) -> NDArray[np.float64]:
     return parameters
 
 
-def _plain_start(fit: _Fit) -> NDArray[np.float64]:
-    """The parameters of a fit with nulls, less its memory."""
-    parameters = _start(fit.rows, fit.posterior.probability[1])
-    parameters[:CENTRE] = fit.parameters[:CENTRE]
-    return parameters
-
-
-def _best_fit(rows: Brightnesses) -> _Fit | None:
+def _best_fit(rows: Brightnesses) -> Fit | None:
     """The model with nulls, if it is clearly better than the one without."""
     everything = np.ones(len(rows.value))
     start = _start(rows, everything)
-    independent = _Fit.of(rows, None, start, False).maximised(0.1)
+    independent = Fit.of(rows, None, start, False).maximised(0.1)
 
     fraction = np.clip(1.5 * np.mean(rows.value < np.minimum(0.5 * rows.error, 0.1)), 1 / len(everything), 0.9)
     guess = _start(rows, 1 - 0.999 * np.exp(-0.5 * (rows.value / rows.error).clip(0, 10) ** 2))
     guess[[ENTER, LEAVE]] = logit([min(0.1 * fraction / (1 - fraction), 0.5), 0.1])
-    best = _Fit.of(rows, None, guess, True).maximised()
+    best = Fit.of(rows, None, guess, True).maximised()
     if best.merit < independent.merit + _EVIDENCE:
         return None
 
-    fading = _Fit.of(rows, rows.history(everything), independent.parameters, False).maximised(0.1)
+    fading = Fit.of(rows, rows.history(everything), independent.parameters, False).maximised(0.1)
     for _ in range(2):  # the pulses may have memory too, and which rows were pulses depends on it
-        both = _Fit.of(rows, rows.history(best.posterior.filtered[1]), best.parameters, True)
+        both = Fit.of(rows, rows.history(best.posterior.filtered[1]), best.parameters, True)
         if both.gradient @ np.linalg.solve(both.rough_information(), both.gradient) < 12 and best.history is None:
             break
         both = both.maximised(0.1)
@@ -183,7 +129,7 @@ def _best_fit(rows: Brightnesses) -> _Fit | None:
     return best if best.merit > fading.merit + needed + _MISFIT * best.posterior.probability.sum(axis=1).min() else None
 
 
-def _empty(fit: _Fit) -> bool:
+def _empty(fit: Fit) -> bool:
     """Whether the null rows hold no emission, or at most 3% of a pulse's: otherwise they are only faint."""
     null, pulse = fit.posterior.probability
     weight = null / fit.rows.error**2
@@ -191,7 +137,7 @@ def _empty(fit: _Fit) -> bool:
     return bool(level < 4 / np.sqrt(weight.sum() + 1e-30) + 0.03 * np.average(fit.rows.value, weights=pulse + 1e-30))
 
 
-def _edges(fit: _Fit) -> float:
+def _edges(fit: Fit) -> float:
     """The brightness of the pulses beside nulls, over that of all pulses. Fading makes it small."""
     null, pulse = fit.posterior.probability
     beside = pulse * np.convolve(null, [1, 0, 1], "same") + 1e-30

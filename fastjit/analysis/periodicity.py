@@ -77,10 +77,11 @@ def _strongest_peak(layout: FluctuationLayout, sums: FluctuationSums) -> _Peak |
             for floor, (first, stop) in zip(floors, flanks, strict=True)
         ]
         significance, excess = np.minimum(*sigmas), height - np.maximum(*floors)
-        outside = _mean(interference, band) - np.minimum(*(_mean(interference, flank) for flank in flanks))
-        outside *= len(layout.on_bins) / len(layout.off_bins)
+        # A peak off the pulse is interference. Its sidelobes may lie at any wave.
+        quiet = np.maximum(*(_mean(interference, flank) for flank in flanks))
+        outside = (_mean(interference, band) - quiet * (1 + 1.5 * np.sqrt(own)) ** 3).max(axis=1, keepdims=True)
         real = (significance > _THRESHOLD) & (height > _LEAST_CONTRAST * (height - excess))
-        real &= excess > 3 * _nearby_maximum(outside)
+        real &= excess > 4 * outside * len(layout.on_bins) / len(layout.off_bins)
         merit = np.where(real, excess, 0) * np.sqrt(2 * half_width + 2)
         if merit.size and merit.max() > strongest:
             index, column = np.unravel_index(merit.argmax(), merit.shape)
@@ -92,12 +93,6 @@ def _strongest_peak(layout: FluctuationLayout, sums: FluctuationSums) -> _Peak |
 
 def _mean(totals: NDArray[np.float64], band: tuple[Any, Any]) -> NDArray[np.float64]:
     return np.maximum(totals[band[1]] - totals[band[0]], 1e-15 * totals[-1]) / (band[1] - band[0])[:, None]
-
-
-def _nearby_maximum(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Over neighbouring waves, since the off-pulse window may have another size and so other sidelobes."""
-    padded = np.pad(values, ((0, 0), (1, 1)), mode="edge")
-    return np.maximum(np.maximum(padded[:, :-2], padded[:, 2:]), values)
 
 
 def _leakage(power: NDArray[np.float64], sums: FluctuationSums) -> NDArray[np.float64]:

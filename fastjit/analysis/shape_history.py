@@ -4,15 +4,36 @@ import dataclasses
 
 import numpy as np
 
-from fastjit.analysis.modes import Modes, find_modes
+from fastjit.analysis.modes import Modes, extend_modes, find_modes
 from fastjit.analysis.shape_changes import Change, even_starts, find_changes, without
 from fastjit.analysis.shape_series import ShapeSeries, whitener
 
 _FEW_SWITCHES = 12  # as many as changes alone could make
-_SWITCH_PRICE, _CHANGE_PRICE = 8, 16  # in χ²
+_SWITCH_PRICE, _SHAPE_PRICE = 8, 16  # in χ²; each mode and each change has a shape
+_SEARCHED_ROWS = 1 << 15
 
 
 def find_modes_and_changes(series: ShapeSeries) -> tuple[Modes | None, list[Change]]:
+    """A long series is searched for quick modes in its middle, and for everything slower in sums of its rows."""
+    rows = len(series.gain)
+    if rows <= _SEARCHED_ROWS:
+        return _contest(series)
+    size = -(-rows // _SEARCHED_ROWS)
+    modes = _contest(series.part(slice((rows - _SEARCHED_ROWS) // 2, (rows + _SEARCHED_ROWS) // 2)))[0]
+    if modes and modes.switches > 4 * _FEW_SWITCHES:
+        modes = extend_modes(series, modes, 1)
+        return modes, [_unbinned(change, size, rows) for change in find_changes(_less(series, modes).binned(size))]
+    modes, changes = _contest(series.binned(size))
+    changes = [_unbinned(change, size, rows) for change in changes]
+    return extend_modes(without(series, changes), modes, size) if modes else None, changes
+
+
+def _unbinned(change: Change, size: int, rows: int) -> Change:
+    change = change.rescaled((1 - size) / 2, size)
+    return dataclasses.replace(change, curve=change.curve.repeat(size)[:rows])
+
+
+def _contest(series: ShapeSeries) -> tuple[Modes | None, list[Change]]:
     """Look for modes first, and for changes first, and keep whichever account fits better."""
     modes = find_modes(series)
     if modes is None:
@@ -49,4 +70,7 @@ def _misfit(series: ShapeSeries, modes: Modes | None, changes: list[Change]) -> 
     sums, weights = _less(series, modes).sums(even_starts(series))
     values = sums[weights > 0] / np.sqrt(weights[weights > 0])[:, None]
     volume = -2 * np.linalg.slogdet(whitener(values.T @ values))[1]
-    return float(len(values) * volume + _SWITCH_PRICE * (modes.switches if modes else 0) + _CHANGE_PRICE * len(changes))
+    switches, shapes = (modes.switches, len(modes.shapes)) if modes else (0, 1)
+    return float(
+        len(values) * volume + _SWITCH_PRICE * (switches + len(changes)) + _SHAPE_PRICE * (shapes + len(changes))
+    )

@@ -67,6 +67,20 @@ class ShapeSeries:
         sums = [np.add.reduceat(gain * column, starts, dtype=np.float64) for column in self.value.T]
         return np.stack(sums, axis=1), np.add.reduceat(gain**2, starts, dtype=np.float64)
 
+    def part(self, rows: slice) -> ShapeSeries:
+        return ShapeSeries(self.value[rows], self.gain[rows], self.scale[rows], self.time[rows])
+
+    def binned(self, size: int) -> ShapeSeries:
+        """A series whose rows each stand for `size` of these. Its time is counted in its own rows."""
+        starts = np.arange(0, len(self.gain), size)
+        sums, weights = self.sums(starts)
+        gain = np.sqrt(weights)
+        divisor = np.where(gain > 0, gain, 1)
+        brightness = np.add.reduceat(self.gain * self.scale, starts)
+        time = np.add.reduceat(self.time, starts) / np.diff(starts, append=len(self.gain)) / size
+        value, scale = (sums / divisor[:, None]).astype(np.float32), abs(brightness / divisor).astype(np.float32)
+        return ShapeSeries(value, gain.astype(np.float32), scale, time)
+
     def is_brightness_change(
         self, curve: NDArray[Any], direction: NDArray[Any], among: NDArray[Any] | bool = True
     ) -> bool:

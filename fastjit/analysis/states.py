@@ -31,7 +31,7 @@ class ShapeChange:
 
     pulse: Estimate  #: the number of the first changed pulse
     decay_pulses: Estimate | Unsupported  #: the time in which it falls by a factor e
-    size: float  #: the rms of the change at its onset, over that of the mean profile; NaN if that is not given
+    size: float  #: the rms of the change at its onset, over that of the mean profile
     profile: NDArray[np.float64]  #: (bin,): the change in a pulse of mean brightness, less its mean
     significance: float  #: in standard deviations, before allowing for the search
 
@@ -90,12 +90,14 @@ def classify_rows(
     if len(brightness) < FEWEST_ROWS:
         return _one_state(usable, Unsupported(f"{len(brightness)} rows are too few to look for nulls or modes"))
     step = pulses_per_row or usual_step(pulse_number)
-    first = pulse_number[usable][0]
+    first = int(pulse_number[usable][0])
     time = (pulse_number[usable] - first) / step
 
+    # A pulse that strays from the usual phase counts with the brightness that it has there.
     seen = np.nan_to_num(measured["snr"][usable]) * (MIN_SNR / least_snr)
     stray = (seen >= MIN_SNR) & (brightness < 0.5 * seen * error)
     nulls = find_nulls(np.where(stray, seen * error, brightness), error, time)
+    del seen, stray, error
     emitting = nulls.posterior.probability[1] > 0.5 if nulls else np.ones(len(time), bool)
     series = _shape_series(measured, usable, components, brightness * emitting, time)
     modes, changes = find_modes_and_changes(series) if series else (None, [])
@@ -107,13 +109,13 @@ def classify_rows(
     )
     size = np.std(mean_profile) * np.mean(brightness[emitting]) / np.mean(brightness)
     del series
-    described = tuple(_in_pulses(change, first, step, to_profile, size) for change in changes)
+    described = tuple(_describe(change.rescaled(first, step), to_profile, size) for change in changes)
     return _combine(usable, Steps.of(time), step, nulls, modes, described, _null_limit(brightness))
 
 
 def _null_limit(brightness: NDArray[np.float64]) -> Estimate | Unsupported:
     """The null fraction if none is found. Half of all nulls would be negative, which bounds their number."""
-    limit = (2 * np.count_nonzero(brightness < 0) + 1) / len(brightness)
+    limit = (2 * int(np.count_nonzero(brightness < 0)) + 1) / len(brightness)
     return Estimate(0.0, limit) if limit < 0.3 else Unsupported("the pulses are too faint to tell from nulls")
 
 
@@ -136,12 +138,9 @@ def _shape_series(
     return ShapeSeries.of(scores, brightness, np.maximum(measured["noise"][usable], floor) / unit + 1e-6, time)
 
 
-def _in_pulses(change: Change, first: float, step: float, to_profile: NDArray[Any], size: float) -> ShapeChange:
-    decay, profile = change.decay, change.shape @ to_profile[: len(change.shape)]
-    if isinstance(decay, Estimate):
-        decay = Estimate(decay.value * step, decay.error * step)
-    onset = Estimate(float(first + change.onset.value * step), change.onset.error * step)
-    return ShapeChange(onset, decay, float(profile.std() / size), profile, change.significance)
+def _describe(change: Change, to_profile: NDArray[Any], size: float) -> ShapeChange:
+    profile = change.shape @ to_profile[: len(change.shape)]
+    return ShapeChange(change.onset, change.decay, float(profile.std() / size), profile, change.significance)
 
 
 def _one_state(known: NDArray[np.bool_], reason: Unsupported) -> States:
