@@ -9,7 +9,24 @@ from fastjit.errors import InputError
 MIN_BINS = 16
 MAX_BINS = 2**17
 MAX_CHANNELS = 2**16
+MAX_ROW_VALUES = 2**28  # channels × bins
+MAX_POLARISATIONS = 4
+MAX_FOLDED_TURNS = 2**25
+MAX_SIGPROC_HEADER_BYTES = 2**21  # it may list the frequency of every channel
+MAX_LINE_BYTES = 8 * 2**20
 MAX_SMALL_TEXT_BYTES = 16 * 2**20  # of text that is read whole: templates, models, polycos and .inf files
+
+
+def check_channels(name: str, channels: int, bins: int, polarisations: int) -> None:
+    """Refuse sizes that no observation has, before anything of that size is made."""
+    if channels > MAX_CHANNELS:
+        raise InputError(f"{name}: it has {channels} channels; sum them to {MAX_CHANNELS} or fewer.")
+    if polarisations > MAX_POLARISATIONS:
+        raise InputError(f"{name}: it claims {polarisations} polarisations, and there are only 4; write it again.")
+    if channels * bins > MAX_ROW_VALUES:
+        raise InputError(
+            f"{name}: {channels} channels of {bins} bins make over {MAX_ROW_VALUES} values a row; use fewer of either."
+        )
 
 
 def check_samples(name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:

@@ -1,7 +1,12 @@
 """PSRFITS files written with astropy, which shares no code with fastjit's reader."""
 
+from collections import namedtuple
+from fractions import Fraction
+
 import numpy as np
 from astropy.io import fits
+
+Line = namedtuple("Line", "name frequency mjd error site flags")
 
 
 def table(name, columns, **keys):
@@ -39,6 +44,7 @@ def write_psrfits(
     primary=None,
     subint=None,
     columns=None,
+    history=None,
 ):
     """Write (row, polarisation, channel, bin) values, and return them as they were stored."""
     rows, products, channels, bins = data.shape
@@ -65,10 +71,25 @@ def write_psrfits(
         | (primary or {})
     )
     keys = {"NPOL": products, "NCHAN": channels, "NBIN": bins, "POL_TYPE": "INTEN", "CHAN_BW": 10.0, "EPOCHS": "VALID"}
-    history = table("HISTORY", {"DEDISP": ("I", [0, int(dedispersed)])})
+    history = table("HISTORY", {"DEDISP": ("I", [int(dedispersed)] * 2)} | (history or {}))
     body = table("SUBINT", {name: field for name, field in fields.items() if field}, **keys | (subint or {}))
     fits.HDUList([head, history, *extra, body]).writeto(path)
     return raw * scale[..., None].astype(float) + offset[..., None]
+
+
+def read_tim(text):
+    """Each line's name, frequency, exact MJD, error in seconds, site and flags."""
+    assert text.startswith("FORMAT 1\n")
+    lines = []
+    for line in text.splitlines()[1:]:
+        name, frequency, mjd, error, site, *flags = line.split()
+        flags = dict(zip(flags[::2], flags[1::2], strict=True))
+        lines.append(Line(name, float(frequency), Fraction(mjd), 1e-6 * float(error), site, flags))
+    return lines
+
+
+def delay(dm, frequency, reference=np.inf):
+    return dm / 2.41e-4 * (np.asarray(frequency, float) ** -2 - reference**-2.0)
 
 
 def values(observation):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from archives import polyco, table, values, write_psrfits
+from astropy.io import fits
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import gaussian, pulses
@@ -181,3 +182,15 @@ def test_damage_gives_data_or_a_clear_error(whole, changes):
         assert "damaged.fits" in str(error)
     else:
         assert (facts["channels"], facts["bins"]) == (3, 32)
+
+
+def test_columns_may_come_in_any_order_and_channels_descend(tmp_path):
+    frequency, data = np.array([1410, 1400, 1390], "f4"), cube()
+    stored = write_psrfits(tmp_path / "a.fits", data, columns={"DAT_FREQ": ("3E", np.tile(frequency, (6, 1)))})
+    with fits.open(tmp_path / "a.fits") as units:
+        columns = {column.name: (column.format, units[-1].data[column.name]) for column in units[-1].columns[::-1]}
+        keys = {key: units[-1].header[key] for key in ("NPOL", "NCHAN", "NBIN")}
+        fits.HDUList([units[0], table("SUBINT", columns, **keys, DM="*"), units[1]]).writeto(tmp_path / "b.fits")
+    observation = fastjit.open(tmp_path / "b.fits")
+    np.testing.assert_array_equal(values(observation), stored)
+    assert observation.frequency.tolist() == [1410, 1400, 1390] and observation.channels_in((1380, 1405)) == slice(1, 3)

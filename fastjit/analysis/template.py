@@ -39,6 +39,15 @@ def check_template(template: ArrayLike, bins: int | None, name: str = "template"
     return array
 
 
+def resample(profile: NDArray[np.float64], bins: int) -> NDArray[np.float64]:
+    """A (bin,) profile at the centres of another number of bins, from the harmonics that both can hold."""
+    if len(profile) == bins:
+        return profile
+    spectrum = np.fft.rfft(profile)[: (min(len(profile), bins) + 1) // 2] * (bins / len(profile))
+    later = 0.5 / bins - 0.5 / len(profile)  # the first centre, in cycles
+    return np.fft.irfft(spectrum * np.exp(2j * np.pi * later * np.arange(len(spectrum))), bins)
+
+
 def normalise_template(profile: NDArray[np.float64]) -> Template:
     window = find_off_pulse(profile)
     profile = profile - window.baseline(profile)

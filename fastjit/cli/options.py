@@ -32,10 +32,22 @@ def add_input(parser: argparse.ArgumentParser) -> None:
         "input",
         nargs="+",
         metavar="INPUT",
-        help="PSRFITS files or a folder of them, a .npy file, or a Zarr store or its URL",
+        help="PSRFITS or SIGPROC files or a folder of them, a PRESTO series, text, .npy, .npz, or a Zarr store",
     )
     parser.add_argument("--period", type=float, metavar="S", help="supply or override the period, in seconds")
     parser.add_argument("--dm", type=float, metavar="DM", help="supply or override the dispersion measure, in pc/cm^3")
+    parser.add_argument("--polyco", metavar="FILE", help="fold search-mode data with this polyco or tempo2 predictor")
+    parser.add_argument(
+        "--bins", type=positive, metavar="N", help="fold search-mode data into N bins (default: to suit the sampling)"
+    )
+    parser.add_argument(
+        "--gate", type=float, metavar="TURNS", help="supply or override the part of a turn that a profile spans"
+    )
+    parser.add_argument(
+        "--dedisperse",
+        choices=["shift", "rotate"],
+        help="shift the channels of single pulses across rows, or rotate each row (default: as the data call for)",
+    )
 
 
 def add_band(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +59,20 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, meaning: str, defa
     parser.add_argument(
         "--overwrite", action="store_true", help="replace what fastjit wrote there before, once this run has succeeded"
     )
+    add_running(parser)
+
+
+def add_output_file(parser: argparse.ArgumentParser, metavar: str, meaning: str, required: bool = False) -> None:
+    parser.add_argument("-o", "--output", metavar=metavar, required=required, help=meaning)
+    parser.add_argument("--overwrite", action="store_true", help="replace that file, once this run has succeeded")
+
+
+def add_quiet(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="print only errors")
+
+
+def add_running(parser: argparse.ArgumentParser) -> None:
+    add_quiet(parser)
     where = parser.add_argument_group("where it runs").add_mutually_exclusive_group()
     where.add_argument("--threads", type=positive, metavar="N", help="on N threads (default: all cores)")
     where.add_argument("--workers", type=positive, metavar="N", help="on a new local Dask cluster of N processes")
@@ -74,7 +99,8 @@ def job(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 
 def open_input(options: argparse.Namespace) -> Any:
-    return fastjit.open(options.input, period=options.period, dm=options.dm)
+    names = "period", "dm", "polyco", "bins", "gate", "dedisperse"
+    return fastjit.open(options.input, **{name: getattr(options, name) for name in names})
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -43,7 +43,7 @@ class BareCube(Cube):
         return False
 
     def calibration(self, rows: slice) -> Calibration:
-        ones = np.ones((length(rows), 1, self.shape.channels), np.float32)
+        ones = np.ones((length(rows), *self.shape[1:3]), np.float32)
         return Calibration(ones, 0 * ones, ones[:, 0])
 
 

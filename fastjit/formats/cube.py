@@ -84,6 +84,10 @@ class Cube(abc.ABC):
     def prefetch(self, rows: slice, polarisation: int, channels: slice) -> None:  # noqa: B027
         """Start to read a region that will soon be wanted."""
 
+    def file_of(self, row: int) -> str:
+        """The file that holds a row."""
+        return self.name
+
     def fingerprint(self) -> str | None:
         """Text that changes when the data do, or None if there is no telling."""
         return None

@@ -1,120 +1,173 @@
-"""Recognising an input by its content, and opening it."""
+"""Opening any input as an observation."""
 
 import dataclasses
 import os
-import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import zarr
 
 from fastjit.errors import InputError
-from fastjit.formats import fits, npy
 from fastjit.formats.arrays import open_array, open_data_array
 from fastjit.formats.chunks import Folder, is_url
+from fastjit.formats.decoding import find_encoding
 from fastjit.formats.files import open_input
-from fastjit.formats.observation import Observation
-from fastjit.formats.output import WORK_FOLDER
+from fastjit.formats.npy import open_npy
+from fastjit.formats.npz import open_npz
+from fastjit.formats.observation import Observation, check_period_and_dm
+from fastjit.formats.paas import read_paas
 from fastjit.formats.plain_zarr import open_plain_zarr
+from fastjit.formats.presto import open_presto
 from fastjit.formats.psrfits import open_psrfits
+from fastjit.formats.psrfits_file import is_search_mode, read_units
+from fastjit.formats.psrfits_search import open_search_psrfits
+from fastjit.formats.recognising import Kind, files_in, find_kind, inf_of, is_zarr, read_head, unrecognised
+from fastjit.formats.series import Series, join_series
+from fastjit.formats.sigproc import open_sigproc
 from fastjit.formats.stamps import kind_of
 from fastjit.formats.store import open_dataset, open_store
+from fastjit.formats.text import open_text
+from fastjit.limits import MAX_BINS, MIN_BINS
 
-_ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
+_MODEL_BINS = 1024  # for a paas model, unless others are asked for
+
+
+class Hints(NamedTuple):
+    """What some readers need before they can tell the rows."""
+
+    period: float | None
+    bins: int | None
+    model_bins: int
+    storage_options: dict[str, Any]
 
 
 def open_observation(
-    source: Any, *, period: float | None = None, dm: float | None = None, storage_options: dict[str, Any] | None = None
+    source: Any,
+    *,
+    period: float | None = None,
+    dm: float | None = None,
+    polyco: str | os.PathLike[str] | None = None,
+    bins: int | None = None,
+    gate: float | None = None,
+    dedisperse: str | None = None,
+    storage_options: dict[str, Any] | None = None,
 ) -> Observation:
-    """Open data lazily: only the metadata are read.
+    """Open data lazily: the samples stay where they are until they are needed.
 
-    `source` is a file, a folder of PSRFITS files, a list of either, a Zarr store by path or URL, or a
-    NumPy, Dask or xarray array of shape (pulse, channel, bin) or (pulse, bin). `period` (s) and `dm`
-    (pc cm⁻³) supply or override the metadata. `storage_options` go to fsspec with a URL.
+    `source` is a file of any supported format, a folder, a list of either, a Zarr store by path or URL, or a
+    NumPy, Dask or xarray array of shape (pulse, channel, bin) or (pulse, bin). `period` (s), `dm` (pc cm⁻³) and
+    `gate` (the turns that a profile spans) supply or override the metadata. Search-mode data are folded at the
+    `period` or by the file `polyco`, into `bins` bins. `dedisperse` is "shift" to move the channels of single
+    pulses across rows, or "rotate" to keep them in their own; by default the data decide. `storage_options` go
+    to fsspec with a URL.
     """
+    if isinstance(source, Observation) and all(item is None for item in (period, dm, polyco, bins, gate, dedisperse)):
+        return source
+    found = _open(source, Hints(period, bins, bins or _MODEL_BINS, storage_options or {}))
+    if isinstance(found, Series):
+        if gate is not None or dedisperse is not None:
+            raise InputError(f"{found.name}: it is folded into whole rotations; leave out --gate and --dedisperse.")
+        from fastjit.formats.folding import fold_series  # Numba is slow to import, so only when it is needed
+
+        return fold_series(found, period, None if polyco is None else Path(polyco), dm, bins)
+    if polyco is not None or bins not in (None, found.bins):
+        option = "--bins" if polyco is None else "--polyco"
+        raise InputError(f"{found.name}: it is already folded, into {found.bins} bins; leave out {option}.")
+    observation = found.overriding(period, dm, gate, dedisperse)
+    if dedisperse or observation.lag is None:
+        return observation
+    from fastjit.formats.row_edges import choose_dedispersion
+
+    return choose_dedispersion(observation)
+
+
+def open_template(source: str | os.PathLike[str], bins: int) -> Observation:
+    """The profiles of a template, with any number of bins. A model is drawn with these."""
+    found = _open(source, Hints(None, None, bins, {}))
+    if isinstance(found, Series):
+        raise InputError(f"{found.name}: it is a time series; make a template from it with `fastjit template`.")
+    return found.overriding(None, None, None, "rotate")  # the rows are summed, so their rotations may mix
+
+
+def _open(source: Any, hints: Hints) -> Observation | Series:
     if isinstance(source, Observation):
-        observation = source
-    elif isinstance(source, str | os.PathLike):
-        observation = _open_paths([os.fspath(source)], storage_options or {})
-    elif isinstance(source, list | tuple) and all(isinstance(item, str | os.PathLike) for item in source):
-        observation = _open_paths([os.fspath(item) for item in source], storage_options or {})
-    elif hasattr(source, "data_vars"):
-        observation = open_dataset(source)
-    elif hasattr(source, "dims"):
-        observation = open_data_array(source)
-    elif isinstance(source, zarr.Array):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return _open_paths([os.fspath(source)], hints)
+    if isinstance(source, list | tuple) and all(isinstance(item, str | os.PathLike) for item in source):
+        return _open_paths([os.fspath(item) for item in source], hints)
+    if hasattr(source, "data_vars"):
+        return open_dataset(source)
+    if hasattr(source, "dims"):
+        return open_data_array(source)
+    if isinstance(source, zarr.Array):
         import dask.array
 
-        observation = open_array(dask.array.from_zarr(source))
-    else:
-        observation = open_array(source)
-    return observation.overriding(period, dm)
+        source = dask.array.from_zarr(source)
+    return open_array(source)
 
 
-def _open_paths(names: list[str], storage_options: dict[str, Any]) -> Observation:
+def _open_paths(names: list[str], hints: Hints) -> Observation | Series:
     if not names:
         raise InputError("No input was given; name a file, a folder or a store.")
-    if len(names) == 1 and (is_url(names[0]) or _is_zarr(Path(names[0]))):
-        return _open_zarr(names[0], storage_options)
-    files: dict[str, Path] = {}
+    check_period_and_dm(names[0], hints.period, None)
+    if hints.bins is not None and not (MIN_BINS <= hints.bins <= MAX_BINS and hints.bins == int(hints.bins)):
+        raise InputError(f"{names[0]}: a profile cannot have {hints.bins} bins; give {MIN_BINS} to {MAX_BINS}.")
+    if len(names) == 1 and (is_url(names[0]) or is_zarr(Path(names[0]))):
+        return _open_zarr(names[0], hints.storage_options)
+    files: dict[str, tuple[Path, Kind]] = {}
     skipped: list[Path] = []
     for path in map(Path, names):
-        found = _psrfits_in(path, skipped) if path.is_dir() else [path]
-        files |= {os.path.abspath(file): file for file in found}  # noqa: PTH100
-    paths = list(files.values())
-    if len(paths) == 1 and _head(paths[0]).startswith(npy.MAGIC):
-        return npy.open_npy(paths[0])
-    for path in map(Path, names):
-        if not path.is_dir() and not (head := _head(path)).startswith(fits.MAGIC):
-            raise InputError(f"{path}: {_why_not(path, head)}")
-    observation = open_psrfits(paths, names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more")
+        for file, kind in (files_in(path, skipped) if path.is_dir() else {path: find_kind(path)}).items():
+            if kind is None:
+                raise unrecognised(file)
+            # A .dat file and its .inf file are one input, whether one is named or both.
+            key = os.path.abspath(inf_of(file) if kind is Kind.DAT else file)  # noqa: PTH100
+            if key not in files or kind is Kind.DAT:
+                files[key] = file, kind
+    name = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+    found = _open_files(list(files.values()), name, hints)
     if not skipped:
-        return observation
-    warning = f"{len(skipped)} files are not PSRFITS and were passed over, the first being {skipped[0]}."
-    return dataclasses.replace(observation, warnings=(*observation.warnings, warning))
+        return found
+    remark = f"{len(skipped)} files of other formats were passed over, the first being {skipped[0]}."
+    return dataclasses.replace(found, remarks=(*found.remarks, remark))
 
 
-def _head(path: Path) -> bytes:
+def _open_files(files: list[tuple[Path, Kind]], name: str, hints: Hints) -> Observation | Series:
+    (first, kind), paths = files[0], [path for path, _ in files]
+    for path, other in files[1:]:
+        if other is not kind or kind not in (Kind.FITS, Kind.SIGPROC):
+            raise InputError(
+                f"{path}: this {other.value} file cannot be joined to {first}; give PSRFITS files, SIGPROC files, "
+                "or one file of another format."
+            )
+    if kind is Kind.FITS and not _is_search_psrfits(first):
+        return open_psrfits(paths, name)
+    if kind is Kind.FITS:
+        if folded := next((path for path in paths if not _is_search_psrfits(path)), None):
+            raise InputError(f"{folded}: it is folded, and {first} holds search-mode data; give one kind.")
+        return join_series([open_search_psrfits(path) for path in paths], name)
+    if kind is Kind.SIGPROC:
+        return join_series([open_sigproc(path) for path in paths], name)
+    if kind in (Kind.INF, Kind.DAT):
+        return open_presto(*((first, first.with_suffix(".dat")) if kind is Kind.INF else (inf_of(first), first)))
+    if kind is Kind.TEXT:
+        return _open_text(first, hints)
+    return (open_npy if kind is Kind.NPY else open_npz)(first, hints.bins)
+
+
+def _is_search_psrfits(path: Path) -> bool:
     with open_input(path) as file:
-        return file.read(128)
+        return is_search_mode(read_units(file))
 
 
-def _why_not(path: Path, head: bytes) -> str:
-    if not head:
-        return "the file is empty; copy or write it again."
-    if head.startswith(npy.MAGIC):
-        return "only PSRFITS files can be joined; give one .npy file at a time."
-    if re.fullmatch(rb"\d\d-\d\d-\d{4}\0", head[88:99]):  # Timer has no magic number, but its date is always here
-        return f"this is a Timer archive; convert it with `pam -a PSRFITS -e fits {path.name}`."
-    return "its format is not recognised; give fold-mode PSRFITS, a .npy file or a Zarr store."
-
-
-def _is_zarr(path: Path) -> bool:
-    return any((path / mark).is_file() for mark in _ZARR_MARKS)
-
-
-def _psrfits_in(folder: Path, skipped: list[Path]) -> list[Path]:
-    """A folder's PSRFITS files, in the order of the numbers in their names. Others go on `skipped`."""
-    if _is_zarr(folder):
-        raise InputError(f"{folder}: a store cannot be joined with other inputs; give it alone.")
-    if (folder / WORK_FOLDER).exists():
-        raise InputError(f"{folder}: it is unfinished; run the command that was writing it again to resume.")
-    entries = [Path(entry) for entry in os.scandir(folder) if not entry.is_dir() and not entry.name.startswith(".")]
-    entries.sort(
-        key=lambda path: [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
-    )
-    heads = {path: _head(path) for path in entries}
-    found = [path for path in entries if heads[path].startswith(fits.MAGIC)]
-    suffixes = {path.suffix for path in found}
-    for path in entries:
-        if not heads[path].startswith(fits.MAGIC):
-            if path.suffix in suffixes and (path.suffix or not heads[path]):  # one of the set, but broken
-                raise InputError(f"{path}: {_why_not(path, heads[path])}")
-            skipped.append(path)
-    if not found:
-        example = f" {entries[0].name}: {_why_not(entries[0], heads[entries[0]])}" if entries else " Check the path."
-        raise InputError(f"{folder}: this folder is not a Zarr store and holds no PSRFITS files.{example}")
-    return found
+def _open_text(path: Path, hints: Hints) -> Observation:
+    if (model := read_paas(path, hints.model_bins)) is not None:
+        return open_array(model, str(path))
+    encoding = find_encoding(read_head(path))
+    if encoding and (observation := open_text(path, *encoding, hints.period, hints.bins)):
+        return observation
+    raise unrecognised(path)
 
 
 def _open_zarr(name: str, storage_options: dict[str, Any]) -> Observation:

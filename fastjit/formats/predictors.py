@@ -47,7 +47,7 @@ def predict(
     distance = abs(seconds[:, None] - centres)
     distance[distance > np.array([segment.reach for segment in segments])] = np.inf
     if not np.isfinite(distance.min(axis=1)).all():
-        raise ValueError("it does not cover the time of every row")
+        raise ValueError("it does not cover the whole time of the data")
     nearest = distance.argmin(axis=1)
     phase, frequency = np.empty(len(seconds)), np.empty(len(seconds))
     for index in set(nearest.tolist()):
@@ -64,14 +64,19 @@ def polyco_segments(table: dict[str, NDArray[Any]]) -> list[Segment]:
     block = int(table["NPBLK"][-1, 0]) if "NPBLK" in table else rows
     segments = []
     for row in range(rows - block if 0 < block <= rows else 0, rows):
-        coefficients = np.zeros(max(int(table["NCOEF"][row, 0]), 2))
-        given = table["COEFF"][row, : int(table["NCOEF"][row, 0])]
-        coefficients[: len(given)] = given
-        coefficients[0] += math.modf(table["REF_PHS"][row, 0])[0]
-        coefficients[1] += 60 * table["REF_F0"][row, 0]
         centre = round(Fraction(float(table["REF_MJD"][row, 0])), 10)  # tempo wrote ten decimals
-        segments.append(Segment(centre, 30.0 * table["NSPAN"][row, 0] * 1.01, 60.0, coefficients, is_chebyshev=False))
+        phase, spin, span = (float(table[name][row, 0]) for name in ("REF_PHS", "REF_F0", "NSPAN"))
+        terms = table["COEFF"][row, : int(table["NCOEF"][row, 0])]
+        segments.append(polyco_segment(centre, math.modf(phase)[0], spin, span, terms))
     return segments
+
+
+def polyco_segment(centre: Fraction, phase: float, spin: float, span: float, terms: NDArray[Any]) -> Segment:
+    """One entry: its MJD, fraction of a turn, frequency in Hz, span in minutes, and coefficients."""
+    coefficients = np.zeros(max(len(terms), 2))
+    coefficients[: len(terms)] = terms
+    coefficients[:2] += phase, 60 * spin
+    return Segment(centre, 30.0 * span * 1.01, 60.0, coefficients, is_chebyshev=False)
 
 
 def chebyshev_segments(text: str) -> list[Segment]:
@@ -81,12 +86,12 @@ def chebyshev_segments(text: str) -> list[Segment]:
         head, _, tail = block.partition("ChebyModel END")[0].partition("COEFFS")
         fields = {words[0]: words[1:] for words in map(str.split, head.splitlines()) if words}
         shape = int(fields["NCOEFF_TIME"][0]), int(fields["NCOEFF_FREQ"][0])
-        terms = np.array([_exact(word) for word in tail.split() if word != "COEFFS"], object).reshape(shape)
+        terms = np.array([exact(word) for word in tail.split() if word != "COEFFS"], object).reshape(shape)
         # At y = 0, T_j is 1, 0, −1, 0, …; the terms of order 0 count half on both axes.
         series = sum(terms[:, j] * (Fraction(1, 2) if j == 0 else (-1) ** (j // 2)) for j in range(0, shape[1], 2))
-        middle = sum(map(_exact, fields["FREQ_RANGE"][:2])) / Fraction(2)
-        constant = (series[0] / 2 + _exact(fields["DISPERSION_CONSTANT"][0]) / middle**2) % 1  # type: ignore[index]
-        start, stop = map(_exact, fields["TIME_RANGE"][:2])
+        middle = sum(map(exact, fields["FREQ_RANGE"][:2])) / Fraction(2)
+        constant = (series[0] / 2 + exact(fields["DISPERSION_CONSTANT"][0]) / middle**2) % 1  # type: ignore[index]
+        start, stop = map(exact, fields["TIME_RANGE"][:2])
         reach = float((stop - start) * SECONDS_PER_DAY / 2)
         coefficients = np.array([constant, *series[1:]], np.float64)  # type: ignore[index]
         segments.append(Segment((start + stop) / 2, reach, reach, coefficients, is_chebyshev=True))
@@ -95,7 +100,7 @@ def chebyshev_segments(text: str) -> list[Segment]:
     return segments
 
 
-def _exact(word: str) -> Fraction:
+def exact(word: str) -> Fraction:
     if not math.isfinite(size := float(word)):
         raise ValueError(f"{word} is not a finite number")
     return Fraction(word) if abs(size) > 1e-100 else Fraction(0)  # a wild exponent would take for ever to expand

@@ -17,7 +17,7 @@ from fastjit.errors import InputError
 from fastjit.formats.cube import ROW_MULTIPLE, Calibration, Cube, Shape, length, reused_buffer
 from fastjit.formats.files import open_input, read_ahead, read_strided, stamp
 from fastjit.formats.fits import Table
-from fastjit.formats.observation import SECONDS_PER_DAY, Observation, Rows
+from fastjit.formats.observation import EARLIEST_MJD, SECONDS_PER_DAY, Observation, Rows
 from fastjit.formats.psrfits_file import PsrfitsFile, are_frequencies, scan_file
 
 _CALIBRATION = ["DAT_FREQ", "DAT_WTS", "DAT_OFFS", "DAT_SCL"]
@@ -95,6 +95,9 @@ class PsrfitsCube(Cube):
     def section(self, rows: slice) -> PsrfitsCube:
         return dataclasses.replace(self, runs=[run for run, _, _ in self._pieces(rows)])
 
+    def file_of(self, row: int) -> str:
+        return next(self._pieces(slice(row, row + 1)))[0].path
+
     def fingerprint(self) -> str:
         return stamp(dict.fromkeys(run.path for run in self.runs))
 
@@ -136,7 +139,18 @@ def open_psrfits(paths: list[Path], name: str) -> Observation:
     ]
     dtype = first.table.columns["DATA"].dtype.newbyteorder("=")
     cube = PsrfitsCube(name, first.shape._replace(rows=len(order)), dtype, runs, first.frequency)
-    return Observation(cube, first.header, rows, first.frequency, warnings)
+    observation = Observation(cube, first.header, rows, first.frequency, warnings)
+    if first.rotated and _undedispersed(observation).lag is not None:
+        warning = (
+            "HISTORY says that the data were dedispersed after they were folded. If `pam -D` did that, each row mixes "
+            "neighbouring pulses; give the files as they were before it."
+        )
+        return dataclasses.replace(observation, remarks=(*warnings, warning))
+    return observation
+
+
+def _undedispersed(observation: Observation) -> Observation:
+    return dataclasses.replace(observation, header=dataclasses.replace(observation.header, dm_removed=0.0))
 
 
 def _check_alike(first: PsrfitsFile, other: PsrfitsFile) -> None:
@@ -145,6 +159,9 @@ def _check_alike(first: PsrfitsFile, other: PsrfitsFile) -> None:
             "shape (polarisations, channels, bins)": file.shape[1:],
             "sample type": file.table.columns["DATA"].dtype.name,
             "source": file.header.source,
+            "telescope": (file.header.telescope or "unset").lower(),
+            "backend delay": file.header.backend_delay,
+            "gate": file.header.gate,
             "polarisation": file.header.polarisation,
             "DM already removed": file.header.dm_removed,
             "reference frequency": file.header.reference_frequency if file.header.dm_removed else None,
@@ -170,8 +187,10 @@ def _in_time_order(rows: Rows, file_of: NDArray[np.int64]) -> tuple[NDArray[np.i
     repeats = (np.diff(time) == 0) & (np.diff(file_of) == 0)
     if count > 1 and (not time.any() or 2 * repeats.sum() > (np.diff(file_of) == 0).sum()):
         turns = np.maximum(np.rint(np.nan_to_num(rows.duration / rows.period)), 1).astype(np.int64)
-        unknown = Rows.unknown(count)
-        rows = Rows(np.cumsum(turns) - turns, rows.period, rows.duration, unknown.epoch_day, unknown.epoch_seconds)
+        known = np.where((np.arange(count) == 0) & (rows.epoch_day >= EARLIEST_MJD), 1, np.nan)  # the first alone
+        rows = Rows(
+            np.cumsum(turns) - turns, rows.period, rows.duration, rows.epoch_day * known, rows.epoch_seconds * known
+        )
         return (
             np.arange(count),
             rows,
@@ -188,6 +207,6 @@ def _in_time_order(rows: Rows, file_of: NDArray[np.int64]) -> tuple[NDArray[np.i
     warnings = (f"{count - len(kept)} rows repeat a pulse and are left out; the longest copy is kept.",) * (
         len(kept) < count
     )
-    if rows.epoch_day[0] < 30000:  # no start was written, so the times are good only for ordering
+    if rows.epoch_day[0] < EARLIEST_MJD:  # no start was written, so the times are good only for ordering
         rows = dataclasses.replace(rows, epoch_day=rows.epoch_day * np.nan, epoch_seconds=rows.epoch_seconds * np.nan)
     return order[kept], rows, warnings

@@ -1,5 +1,6 @@
 """The metadata of one fold-mode PSRFITS file, by the rules that PSRCHIVE follows."""
 
+import dataclasses
 import functools
 import io
 from dataclasses import dataclass
@@ -13,8 +14,9 @@ from fastjit.errors import InputError
 from fastjit.formats.cube import Shape
 from fastjit.formats.files import open_input
 from fastjit.formats.fits import Cards, Column, Table, read_headers
-from fastjit.formats.observation import SECONDS_PER_DAY, Header, Rows
+from fastjit.formats.observation import SECONDS_PER_DAY, Header, Rows, check_period_and_dm
 from fastjit.formats.predictors import Segment, chebyshev_segments, polyco_segments, predict
+from fastjit.limits import MAX_SMALL_TEXT_BYTES, check_channels
 
 Units = dict[str, tuple[Cards, Table]]
 
@@ -27,34 +29,51 @@ class PsrfitsFile:
     header: Header
     rows: Rows  # not yet numbered
     frequency: NDArray[np.float64] | None
+    rotated: bool  # whether it was dedispersed only after it was first written
+
+
+def read_units(file: IO[bytes]) -> Units:
+    units = read_headers(file, last="SUBINT")
+    if "SUBINT" not in units:
+        raise InputError(f"{file.name}: this FITS file has no SUBINT table; it is truncated, or is not PSRFITS.")
+    return units
+
+
+def is_search_mode(units: Units) -> bool:
+    return (units["PRIMARY"][0].text("OBS_MODE") or "").upper().startswith(("SEARCH", "SRCH"))
 
 
 def scan_file(path: Path) -> PsrfitsFile:
     """Read everything but the samples, scales and weights."""
     with open_input(path) as file:
-        units = read_headers(file, last="SUBINT")
-        if "SUBINT" not in units:
-            raise InputError(f"{path}: this FITS file has no SUBINT table; it is truncated, or is not PSRFITS.")
+        units = read_units(file)
+        if is_search_mode(units):
+            raise InputError(f"{path}: it holds search-mode data, and the first file does not; give one kind.")
         primary, (subint, table) = units["PRIMARY"][0], units["SUBINT"]
-        if (primary.text("OBS_MODE") or "").upper().startswith("SEARCH"):
-            raise InputError(f"{path}: it holds search-mode data; fold it first with `dspsr -s -K -A -a PSRFITS`.")
-        history = _last_history(file, units)
+        history = read_history(file, units)
         shape = _shape(path, primary, subint, table, history)
-        frequency = _frequencies(file, table, shape, primary, subint, history)
-        header = _header(primary, subint, history, shape, frequency)
-        return PsrfitsFile(path, table, shape, header, _rows(file, units), frequency)
+        frequency = read_frequencies(file, table, shape.channels, primary, subint, history)
+        header = describe(primary, subint, history, shape, frequency)
+        # A file that was once dedispersed and is no longer was rotated back, and holds one rotation to a row.
+        first, last = history.get("first DEDISP"), history.get("DEDISP")
+        header = dataclasses.replace(header, cut_together=not (first == 1 and last == 0))
+        check_period_and_dm(str(path), None, abs(header.dm or 0))
+        return PsrfitsFile(path, table, shape, header, _rows(file, units), frequency, first == 0 and last == 1)
 
 
-def _last_history(file: IO[bytes], units: Units) -> dict[str, float]:
+def read_history(file: IO[bytes], units: Units) -> dict[str, float]:
+    """The numbers in the last row of HISTORY, and as "first DEDISP" one from the first."""
     if "HISTORY" not in units:
         return {}
     table = units["HISTORY"][1]
     names = ["NPOL", "NBIN", "NBIN_PRD", "CTR_FREQ", "NCHAN", "DM", "DEDISP"]
-    last = table.read(file, names, slice(max(table.rows - 1, 0), table.rows))
+    found = table.read(file, names, slice(max(table.rows - 1, 0), table.rows))
+    if table.rows > 1 and "DEDISP" in found:
+        found["first DEDISP"] = table.read(file, ["DEDISP"], slice(0, 1))["DEDISP"]
     return {
         name: value
-        for name, column in last.items()
-        if column.dtype.kind != "S" and np.isfinite(value := float(column[0, 0]))
+        for name, column in found.items()
+        if column.dtype.kind in "iuf" and np.isfinite(value := float(column[0, 0]))
     }
 
 
@@ -69,6 +88,7 @@ def _shape(path: Path, primary: Cards, subint: Cards, table: Table, history: dic
     shape = Shape(table.rows, *sizes)
     if not table.rows:
         raise InputError(f"{path}: its SUBINT table has no rows; check how it was written.")
+    check_channels(str(path), shape.channels, shape.bins, shape.polarisations)
     products = shape.polarisations * shape.channels
     allowed = {"DATA": [products * shape.bins], "DAT_FREQ": [shape.channels], "DAT_WTS": [shape.channels]}
     allowed |= dict.fromkeys(("DAT_SCL", "DAT_OFFS"), (products, shape.channels))  # type: ignore[arg-type]
@@ -79,8 +99,6 @@ def _shape(path: Path, primary: Cards, subint: Cards, table: Table, history: dic
                 f"{path}: its {name} column does not hold the {counts[0]} numbers a row that "
                 f"NPOL {sizes[0]}, NCHAN {sizes[1]} and NBIN {sizes[2]} call for; write it again."
             )
-    if history.get("NBIN_PRD", 0) > history.get("NBIN", shape.bins):
-        raise InputError(f"{path}: its profiles are gated to part of a turn, which is not supported; fold whole turns.")
     return shape
 
 
@@ -95,16 +113,16 @@ def _channel_width(primary: Cards, subint: Cards, channels: int) -> float | None
     return subint.number("CHAN_BW") or (primary.number("OBSBW") or 0) / channels or None
 
 
-def _frequencies(
-    file: IO[bytes], table: Table, shape: Shape, primary: Cards, subint: Cards, history: dict[str, float]
+def read_frequencies(
+    file: IO[bytes], table: Table, channels: int, primary: Cards, subint: Cards, history: dict[str, float]
 ) -> NDArray[np.float64] | None:
     stored = table.read(file, ["DAT_FREQ"], slice(0, 1)).get("DAT_FREQ")
     if stored is not None and are_frequencies(stored)[0]:
         return stored[0].astype(np.float64)
-    centre, width = (_centre_frequency(primary, subint, history), _channel_width(primary, subint, shape.channels))
+    centre, width = (_centre_frequency(primary, subint, history), _channel_width(primary, subint, channels))
     if centre is None or width is None:
         return None
-    return centre + width * (np.arange(shape.channels) - (shape.channels - 1) / 2)
+    return centre + width * (np.arange(channels) - (channels - 1) / 2)
 
 
 def are_frequencies(stored: NDArray[Any]) -> NDArray[np.bool_]:
@@ -122,11 +140,13 @@ def _polarisation(stated: str, products: int) -> str:
     return "AABB"
 
 
-def _header(
+def describe(
     primary: Cards, subint: Cards, history: dict[str, float], shape: Shape, frequency: NDArray[np.float64] | None
 ) -> Header:
     dm = subint.number("DM") or history.get("DM") or 0.0
     centre = _centre_frequency(primary, subint, history)
+    bins = history.get("NBIN") or shape.bins
+    turn = history["NBIN_PRD"] if "NBIN_PRD" in history else subint.number("NBIN_PRD") or 0
     return Header(
         source=primary.text("SRC_NAME"),
         telescope=primary.text("TELESCOP"),
@@ -138,12 +158,15 @@ def _header(
         channel_width=_channel_width(primary, subint, shape.channels),
         backend_delay=primary.number("BE_DELAY") or 0.0,
         polarisation=_polarisation((subint.text("POL_TYPE") or "").upper(), shape.polarisations),
+        gate=bins / turn if turn > bins > 1 else 1.0,
     )
 
 
 def _predictor(file: IO[bytes], units: Units) -> list[Segment]:
     for name in ("POLYCO", "T2PREDICT"):
         if name in units and (table := units[name][1]).rows:
+            if table.rows * table.row_bytes > MAX_SMALL_TEXT_BYTES:
+                raise ValueError(f"it is over {MAX_SMALL_TEXT_BYTES >> 20} MB")
             file.seek(table.start)
             return _parse_predictor(
                 name, tuple(table.columns.items()), table.rows, file.read(table.rows * table.row_bytes)
@@ -162,19 +185,26 @@ def _parse_predictor(name: str, columns: tuple[tuple[str, Column], ...], rows: i
     return chebyshev_segments(b"\n".join(line.partition(b"\0")[0] for line in lines).decode("latin-1"))
 
 
+def read_start(file: IO[bytes], primary: Cards) -> tuple[int, float]:
+    """The MJD and the seconds at which the file starts."""
+    day, whole, rest = (primary.number(key) or 0.0 for key in ("STT_IMJD", "STT_SMJD", "STT_OFFS"))
+    if max(abs(day), abs(whole), abs(rest)) > 1e7:
+        raise InputError(f"{file.name}: its STT_IMJD, STT_SMJD and STT_OFFS give an impossible start; write it again.")
+    return int(day), whole + rest
+
+
 def _rows(file: IO[bytes], units: Units) -> Rows:
     primary, (subint, table) = units["PRIMARY"][0], units["SUBINT"]
     columns = table.read(file, ["TSUBINT", "OFFS_SUB", "PERIOD"])
     duration, offset, period = (
         columns[name][:, 0].astype(np.float64)
-        if name in columns and columns[name].dtype.kind != "S"
+        if name in columns and columns[name].dtype.kind in "iuf"
         else np.zeros(table.rows)
         for name in ("TSUBINT", "OFFS_SUB", "PERIOD")
     )
     if not (abs(offset) < 1e10).all():
         raise InputError(f"{file.name}: its OFFS_SUB column holds impossible times; write it again.")
-    day = int(primary.number("STT_IMJD") or 0)
-    start = (primary.number("STT_SMJD") or 0.0) + (primary.number("STT_OFFS") or 0.0)
+    day, start = read_start(file, primary)
     # Whole days leave the offset first, or a template summed over years would lose its nanoseconds.
     later_days = offset[0] // SECONDS_PER_DAY
     seconds = start + (offset - later_days * SECONDS_PER_DAY)

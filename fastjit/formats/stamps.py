@@ -7,7 +7,7 @@ from fastjit.errors import InputError
 from fastjit.version import __version__
 
 PULSES, RESULTS = "pulses", "results"
-VERSIONS = {PULSES: 1, RESULTS: 1}
+VERSIONS = {PULSES: 2, RESULTS: 1}
 
 
 def new_stamp(kind: str) -> dict[str, Any]:

@@ -96,9 +96,9 @@ def open_dataset(dataset: Any) -> Observation:
 def _describe(
     cube: Cube, attributes: Mapping[str, Any], read: Callable[[str], NDArray[Any]], has_frequency: bool
 ) -> Observation:
-    header = Header(
-        **{field.name: attributes[field.name] for field in dataclasses.fields(Header) if field.name in attributes}
-    )
+    known = {field.name: attributes[field.name] for field in dataclasses.fields(Header) if field.name in attributes}
+    known.setdefault("cut_together", None)  # version 1 did not say
+    header = Header(**known)
     rows = Rows(*(read(field.name) for field in dataclasses.fields(Rows)))
     return Observation(
         cube, header, rows, read("frequency") if has_frequency else None, tuple(attributes.get("warnings", ()))

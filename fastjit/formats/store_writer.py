@@ -117,9 +117,7 @@ def write_metadata(
         _create(group, name, axes, values.shape, values.shape, values.dtype, units)
         write_chunk(root / name / ("c" + ".0" * values.ndim), values, values.shape, root.parent)
     files = ["zarr.json", *layout.variables, *whole, *extras]
-    group.attrs.update(
-        new_stamp(PULSES) | known | {"warnings": list(observation.warnings), "files": files} | attributes
-    )
+    group.attrs.update(new_stamp(PULSES) | known | {"warnings": list(observation.remarks), "files": files} | attributes)
     consolidate(root)
 
 

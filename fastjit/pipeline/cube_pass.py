@@ -15,10 +15,8 @@ from numpy.typing import NDArray
 from fastjit.analysis.drift import Drift
 from fastjit.analysis.scrunching import Scruncher
 from fastjit.analysis.template import Template
-from fastjit.formats.cube import Cube, within
-from fastjit.formats.intensity import read_intensity
-from fastjit.formats.observation import dispersion_delay
-from fastjit.formats.slabs import read_slabs
+from fastjit.formats.blocks import Block, Request
+from fastjit.formats.cube import Cube
 from fastjit.pipeline.pieces import Piece
 from fastjit.pipeline.plan import Plan
 from fastjit.pipeline.runner import cube_task
@@ -34,17 +32,11 @@ class Guess:
 
 @dataclass(frozen=True)
 class BlockOrder:
-    """All that a task needs besides the cube. The arrays hold only its own rows."""
+    """What a task does with its block. The arrays hold only its own rows."""
 
-    channels: slice
-    products: int
-    dm: float
-    reference_frequency: float | None
-    frequency: NDArray[np.float64] | None
-    period: NDArray[np.float64]
-    partial: NDArray[np.bool_]
+    request: Request
     drift: NDArray[np.float64]
-    group: int
+    group: NDArray[np.int64]
     subband: NDArray[np.int64] | None
     template: Template | None
     path: Path | None
@@ -55,54 +47,33 @@ def block_tasks(
 ) -> list[Delayed]:
     """A task for each block. Without a guess, they only sum the band."""
     observation = plan.observation
-    partial, dm = observation.partial, observation.dm_left
-    period = np.nan_to_num(observation.rows.period, nan=observation.period or np.nan)
     drift = guess.drift.at(observation.rows.pulse_number) if guess else np.zeros(observation.pulses)
     tasks = []
     for rows in blocks:
         order = BlockOrder(
-            channels=plan.channels,
-            products=observation.header.intensity_products,
-            dm=dm,
-            reference_frequency=observation.header.reference_frequency,
-            frequency=observation.frequency,
-            period=period[rows],
-            partial=partial[rows],
+            request=Request.of(observation, rows, plan.channels),
             drift=drift[rows],
-            group=plan.group,
+            group=np.arange(rows.start, rows.stop) // plan.group - rows.start // plan.group,
             subband=plan.subband_of if guess and plan.subbands > 1 else None,
             template=guess.template if guess else None,
             path=folder / f"{rows.start}-{rows.stop}.npz" if folder else None,
         )
-        tasks.append(cube_task(functools.partial(scrunch_block, order), observation.cube, rows))
+        tasks.append(cube_task(functools.partial(scrunch_block, order), observation.cube, order.request.read))
     return tasks
 
 
-def scrunch_block(order: BlockOrder, rows: slice, cube: Cube) -> Piece:
+def scrunch_block(order: BlockOrder, _: slice, cube: Cube) -> Piece:
     """Read, check, scale, dedisperse, sum and perhaps time one block, unless an earlier run did."""
     if piece := Piece.resume(order.path):
         return piece
-    start, channels = time.perf_counter(), order.channels
-    calibration = cube.calibration(rows)
-    summed = slice(order.products)
-    usable = np.isfinite(calibration.offset[:, summed, channels]).all(axis=1) & ~order.partial[:, None]
-    weight = np.where(usable, calibration.weight[:, channels], 0)
-    delay = np.zeros(weight.shape)
-    if order.dm:
-        frequency = order.frequency if calibration.frequency is None else calibration.frequency
-        assert frequency is not None and order.reference_frequency is not None
-        delay += dispersion_delay(order.dm, frequency[..., channels], order.reference_frequency) / order.period[:, None]
-    group = np.arange(rows.start, rows.stop) // order.group - rows.start // order.group
-    scruncher = Scruncher(cube.shape.bins, weight, delay, order.drift, group, order.subband, order.template)
-
-    def read(slab_rows: slice, slab_channels: slice) -> tuple[NDArray[Any], NDArray[Any]]:
-        scale = calibration.scale[within(slab_rows, rows), :, slab_channels]
-        return read_intensity(cube, order.products, slab_rows, slab_channels, scale)
-
+    start, block = time.perf_counter(), Block(order.request, cube)
+    scruncher = Scruncher(
+        block.bins, block.weight, block.delay, order.drift, order.group, order.subband, order.template
+    )
     reading, mark = 0.0, start
-    for slab_rows, slab_channels, (samples, scale) in read_slabs(cube, read, rows, channels, range(order.products)):
+    for slab in block.slabs():
         reading += time.perf_counter() - mark
-        scruncher.add(within(slab_rows, rows), within(slab_channels, channels), samples, scale)
+        scruncher.add(*slab)
         mark = time.perf_counter()
 
     arrays = _collect(scruncher, order)

@@ -1,12 +1,16 @@
 """A description of an observation."""
 
 import functools
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastjit.formats.cube import Cube
+from fastjit.formats.observation import SECONDS_PER_DAY, Header
 from fastjit.formats.opening import open_observation
+from fastjit.formats.series import Series, UnfoldedError
 from fastjit.formats.slabs import read_slabs
 from fastjit.pipeline.plan import Plan
 from fastjit.pipeline.runner import Runner, cube_task
@@ -16,21 +20,22 @@ def info(observation: Any) -> dict[str, Any]:
     """The sizes and metadata of anything that `fastjit.open` takes; None where something is not known.
 
     `zapped_fraction` counts weights of zero. A bare array has no weights, so its constant and NaN
-    profiles are counted instead, in the rows that `analyze` would survey.
+    profiles are counted instead, in the rows that `analyze` would survey. A time series that is not yet
+    folded has no rows or bins, and gives its `samples` and `sample_time_s`.
     """
-    observation = open_observation(observation)
-    header, rows, frequency = observation.header, observation.rows, observation.frequency
+    try:
+        observation = open_observation(observation)
+    except UnfoldedError as error:
+        return describe_series(error.series)
+    header, rows = observation.header, observation.rows
     plan = Plan.make(observation, None, 1, 1, per_channel=False)
     bare = not observation.cube.has_weights
     blocks = plan.survey if bare else plan.blocks
     with Runner(None, None) as runner:
         tasks = [cube_task(functools.partial(_count_zapped, bare), observation.cube, block) for block in blocks]
         zapped = sum(runner.stream("Counting", tasks))
-    start = rows.epoch_day[0] + rows.epoch_seconds[0] / 86400
     return {
-        "input": observation.name,
-        "source": header.source,
-        "telescope": header.telescope,
+        **_origin(observation.name, header, observation.frequency, rows.epoch_day[0], rows.epoch_seconds[0]),
         "pulses": observation.pulses,
         "channels": observation.channels,
         "bins": observation.bins,
@@ -38,15 +43,47 @@ def info(observation: Any) -> dict[str, Any]:
         "sample_type": observation.cube.dtype.name,
         "period_s": observation.period,
         "pulses_per_row": observation.pulses_per_row,
-        "dm": header.dm,
+        "gate": header.gate,
         "dedispersed": (header.dm or 0) == header.dm_removed,
-        "lowest_frequency_mhz": None if frequency is None else float(frequency.min()),
-        "highest_frequency_mhz": None if frequency is None else float(frequency.max()),
-        "start_mjd": float(start) if np.isfinite(start) else None,
         "gaps": len(observation.gaps),
         "missing_pulses": int(observation.gaps.sum()),
+        "partial_pulses": int(observation.partial.sum()),
         "zapped_fraction": zapped / (sum(block.stop - block.start for block in blocks) * observation.channels),
         "warnings": list(observation.warnings),
+    }
+
+
+def describe_series(series: Series) -> dict[str, Any]:
+    runs = series.unbroken
+    start = series.seconds + runs[0, 0] * series.sample_time
+    return {
+        **_origin(series.name, series.header, series.frequency, series.day or np.nan, start),
+        **dict.fromkeys(("pulses", "bins", "period_s", "zapped_fraction")),
+        "channels": series.packing.channels,
+        "polarisations": series.packing.products,
+        "sample_type": f"{series.packing.bits} bits",
+        "samples": int(np.diff(runs).sum()),
+        "sample_time_s": series.sample_time,
+        "gaps": len(runs) - 1,
+        "warnings": [*series.remarks, "It is a time series; --period or --polyco folds it."],
+    }
+
+
+def _origin(
+    name: str, header: Header, frequency: NDArray[np.float64] | None, day: float, seconds: float
+) -> dict[str, Any]:
+    """`start_epoch` has the digits that `start_mjd` cannot hold."""
+    known = bool(np.isfinite(day + seconds))
+    exact = known and Decimal(day) + Decimal(seconds) / SECONDS_PER_DAY
+    return {
+        "input": name,
+        "source": header.source,
+        "telescope": header.telescope,
+        "dm": header.dm,
+        "lowest_frequency_mhz": None if frequency is None else float(frequency.min()),
+        "highest_frequency_mhz": None if frequency is None else float(frequency.max()),
+        "start_mjd": float(exact) if known else None,
+        "start_epoch": f"{exact:.15f}" if known else None,
     }
 
 

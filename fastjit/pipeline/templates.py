@@ -1,32 +1,120 @@
-"""A template from a file or an array."""
+"""A template from a file or an array, or made from data."""
 
+import contextlib
+import dataclasses
+import functools
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastjit.analysis.template import Template, check_template, normalise_template
+from fastjit.analysis.alignment import Alignment, align, remove_drift
+from fastjit.analysis.template import Template, check_template, denoise_template, normalise_template, resample
 from fastjit.errors import InputError
-from fastjit.formats.opening import open_observation
+from fastjit.formats.cube import cut, length
+from fastjit.formats.observation import Observation
+from fastjit.formats.opening import open_observation, open_template
+from fastjit.formats.output_file import output_file
+from fastjit.formats.template_file import template_bytes
 from fastjit.pipeline.cube_pass import block_tasks
-from fastjit.pipeline.plan import Plan
+from fastjit.pipeline.pieces import Piece, joined
+from fastjit.pipeline.plan import Plan, spread_rows
+from fastjit.pipeline.runner import Progress, Runner, task
 
 
-def load_template(source: Any, bins: int) -> Template:
-    """A file's profiles are summed over time, frequency and polarisation, as pat sums them."""
-    if not isinstance(source, str | os.PathLike):
-        return normalise_template(check_template(source, bins))
-    observation = open_observation(source)
+def load_template(source: Any, bins: int, gate: float = 1.0) -> Template:
+    """A template for profiles of so many bins that span `gate` turns.
+
+    A file's profiles are summed over time, frequency and polarisation, as pat sums them.
+    """
+    name = "template"
+    if isinstance(source, str | os.PathLike):
+        observation = open_template(source, bins)
+        name, source = observation.name, _summed(observation)
+        # Only an archive can say what it spans; anything else is taken to span what the data do.
+        said = observation.header.gate if observation.period else gate
+        if observation.bins != bins and abs(said - gate) > 1e-3 * gate:
+            raise InputError(f"{name}: it spans {said:.4g} turns and the data {gate:.4g}; give one with their gate.")
+    return normalise_template(check_template(resample(check_template(source, None, name), bins), bins, name))
+
+
+def _summed(observation: Observation) -> NDArray[np.float64]:
     if observation.pulses == observation.channels == observation.header.intensity_products == 1:
         first = slice(0, 1)  # as it is, since summing rounds to float32
-        profile = observation.cube.samples(first, 0, first)[0, 0] * observation.cube.calibration(first).scale[
-            0, 0
-        ].astype(np.float64)
-    else:
-        plan, profile = Plan.make(observation, None, 1, 1, per_channel=False), np.zeros(observation.bins)
-        for block in block_tasks(plan, plan.blocks):
-            piece = block.compute(scheduler="synchronous")
-            profile += piece["row_weight"] @ np.nan_to_num(piece["band"])
-        if not profile.any():
-            raise InputError(f"{observation.name}: all its profiles are zapped; give a template with a pulse in it.")
-    return normalise_template(check_template(profile, bins, observation.name))
+        with np.errstate(all="ignore"):
+            return observation.cube.samples(first, 0, first)[0, 0] * float(
+                observation.cube.calibration(first).scale[0, 0, 0]
+            )
+    plan, profile = Plan.make(observation, None, 1, 1, per_channel=False), np.zeros(observation.bins)
+    for block in block_tasks(plan, plan.blocks):
+        piece = block.compute(scheduler="synchronous")
+        profile += piece["row_weight"] @ np.nan_to_num(piece["band"])
+    if not profile.any():
+        raise InputError(f"{observation.name}: all its profiles are zapped; give a template with a pulse in it.")
+    return profile
+
+
+def make_template(
+    observation: Any,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    band: tuple[float, float] | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> NDArray[np.float64]:
+    """The denoised (bin,) mean profile, dedispersed and with any drift taken out; its baseline is 0 and its peak 1.
+
+    `observation` is anything that `fastjit.open` takes. An `output` file is text if its name ends in .txt, .asc,
+    .dat or .csv, a NumPy array if in .npy, and otherwise PSRFITS. The rest is as for `analyze`.
+    """
+    plan = Plan.make(open_observation(observation), band, 1, 1, per_channel=False)
+    observation, rows = plan.observation, plan.observation.rows
+    with contextlib.ExitStack() as stack:
+        if output is not None:
+            file = stack.enter_context(
+                output_file(output, overwrite, map(observation.cube.file_of, range(observation.pulses)))
+            )
+        shown = progress and (lambda stage, done, total: progress(stage, min(done, total), total))
+        profile = _denoised_mean(plan, stack.enter_context(Runner(threads, shown)))
+        if output is not None:
+            width = abs(observation.header.channel_width or 0) * length(plan.channels)
+            header = dataclasses.replace(observation.header, channel_width=width)
+            epoch = rows.epoch_day[0], rows.epoch_seconds[0]
+            file.write(template_bytes(Path(output), profile, header, observation.period, epoch))
+    return profile
+
+
+def _denoised_mean(plan: Plan, runner: Runner) -> NDArray[np.float64]:
+    """The drift and the noise's colour come from a sample of the rows, and the mean from them all."""
+    observation, number = plan.observation, plan.observation.rows.pulse_number
+    runs = spread_rows(observation.pulses, plan.sample_rows, observation.cube.slab_shape[0])
+    blocks = [block for run in runs for block in cut(run, length(plan.blocks[0]))]
+    pieces = tuple(runner.stream("Sampling", block_tasks(plan, blocks)))
+    if not (usable := joined("row_weight", pieces) > 0).any():
+        raise InputError(
+            f"{observation.name}: its profiles are zapped, constant or NaN; check the data and their weights."
+        )
+    sampled = np.concatenate([number[block] for block in blocks])
+    alignment = align(joined("band", pieces)[usable], sampled[usable], number.mean(), None)
+    template = alignment.template
+    if len(sampled) < observation.pulses:
+        tasks = [
+            task(functools.partial(_sum_aligned, alignment, number[block]), piece)
+            for block, piece in zip(plan.blocks, block_tasks(plan, plan.blocks), strict=True)
+        ]
+        total = functools.reduce(np.add, runner.stream("Summing", tasks))
+        template = denoise_template(total[2:] / total[0], alignment.noise, total[1] / total[0] ** 2)
+    if template is None:
+        raise InputError(f"{observation.name}: no pulse stands above the noise; check the period and the DM.")
+    return template.profile
+
+
+def _sum_aligned(alignment: Alignment, number: NDArray[np.int64], piece: Piece) -> NDArray[np.float64]:
+    """The count of the usable rows, the sum of their variances, and then the sum of their bins."""
+    usable = piece["row_weight"] > 0
+    aligned = remove_drift(piece["band"][usable], number[usable], alignment.drift)
+    variance = alignment.noise.window.variance(aligned)
+    return np.concatenate([[len(aligned), variance.sum()], aligned.sum(axis=0, dtype=np.float64)])

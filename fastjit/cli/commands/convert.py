@@ -18,6 +18,6 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     observation = shared.open_input(options)
     with shared.job(options) as job:
-        shared.warn(observation.warnings)
         store = fastjit.convert(observation, band=options.band, all_polarisations=options.all_polarisations, **job)
+        shared.warn(observation.warnings)
     shared.announce(store, options)

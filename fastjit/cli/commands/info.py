@@ -15,9 +15,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from fastjit.cli import tables
     from fastjit.cli.console import reporting
+    from fastjit.formats.series import UnfoldedError
+    from fastjit.pipeline.info import describe_series
 
     with reporting(quiet=False):
-        facts = fastjit.info(shared.open_input(options))
+        try:
+            facts = fastjit.info(shared.open_input(options))
+        except UnfoldedError as error:
+            facts = describe_series(error.series)
         shared.warn(facts["warnings"])
     if options.json:
         print(json.dumps(facts, indent=2))

@@ -1,0 +1,22 @@
+"""Make a denoised template from an observation."""
+
+import argparse
+
+import fastjit
+from fastjit.cli import options as shared
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    shared.add_input(parser)
+    shared.add_output_file(parser, "FILE", "text if it ends in .txt, .asc, .dat or .csv; .npy; otherwise PSRFITS", True)
+    shared.add_band(parser)
+    shared.add_running(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    observation = shared.open_input(options)
+    with shared.job(options) as job:
+        profile = fastjit.make_template(observation, band=options.band, **job)
+        shared.warn(observation.warnings)
+    if not options.quiet:
+        print(f"Wrote a template of {len(profile)} bins to {options.output}")

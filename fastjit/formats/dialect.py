@@ -1,0 +1,110 @@
+"""Lines of numbers as programs and spreadsheets write them: what parts them, and what marks the decimals."""
+
+import io
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastjit.errors import InputError
+
+_PLAIN = str.maketrans({"−": "-", "–": "-", '"': " ", "'": " ", "D": "e", "d": "e"})
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+_COMMENT = re.compile(r"#.*")
+
+
+def is_number(word: str) -> bool:
+    return bool(_NUMBER.fullmatch(word))
+
+
+def loose_words(line: str) -> list[str]:
+    """The words of a line in an unknown dialect, of which a decimal comma makes two."""
+    return re.sub("[,;]", " ", _COMMENT.sub("", line).translate(_PLAIN)).split()
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str  # "," or ";", or " " for any white space
+    decimal_comma: bool
+
+    def plain(self, text: str) -> str:
+        """Lines of numbers, parted by spaces and with decimal points. An empty cell inside a line is nan."""
+        if "#" in text:
+            text = _COMMENT.sub("", text)
+        if self.delimiter == "," and '"' in text:
+            text = _unquote_commas(text)
+        text = text.translate(_PLAIN)
+        if self.decimal_comma:
+            text = text.replace(".", "·").replace(",", ".")  # a point would part thousands, so it must not parse
+        if (mark := self.delimiter) != " ":
+            text = "\n".join(line.rstrip(mark + " \t") for line in text.split("\n"))
+            text = re.sub(rf"(^|(?<={mark}))(?=[ \t]*{mark})", "nan", text, flags=re.MULTILINE).replace(mark, " ")
+        return text
+
+    def words(self, note: str) -> list[str]:
+        """The words of a line that is not all numbers."""
+        note = re.sub(r"(?<=\d),(?=\d)", ".", note) if self.delimiter != "," else _unquote_commas(note)
+        return re.sub('[,;"]', " ", note).split()
+
+    def parse(self, text: str, columns: int) -> NDArray[np.float64]:
+        """(line, column) values of the lines that are not blank. Raises ValueError."""
+        if not (plain := self.plain(text)).strip():
+            return np.empty((0, columns))
+        values = np.loadtxt(io.StringIO(plain), comments=None, ndmin=2)
+        if values.shape[1] != columns:
+            raise ValueError
+        return values
+
+    def fault(self, line: str, columns: int) -> str | None:
+        """What is wrong with a line, if anything."""
+        words = self.plain(line).split()
+        if wrong := next((word for word in words if not is_number(word)), None):
+            if "·" in wrong or "," in wrong:
+                return "mixes points and commas in its numbers; save them with no thousands separators"
+            return f"holds something other than numbers ({line.strip()[:40]!r}); mend it, or start it with #"
+        if words and len(words) != columns:
+            return f"has {len(words)} numbers where the first has {columns}; mend it, or copy the file again"
+        return None
+
+
+def _unquote_commas(text: str) -> str:
+    """Where commas part the cells, one inside quotes marks decimals."""
+    return re.sub(r'"[^"\n]*"', lambda cell: cell[0].replace(",", "."), text)
+
+
+def find_dialect(name: str, lines: list[str]) -> Dialect:
+    """The dialect of some lines of numbers, unless they could be read in two ways."""
+    text = _COMMENT.sub("", "\n".join(lines))
+    if ";" in text:
+        return _unless_thousands(name, text, Dialect(";", "," in text))
+    if "," not in text:
+        return Dialect(" ", False)
+    if re.search(r'"\s*,\s*"|",|,"', text):
+        return Dialect(",", False)
+    if re.search(r"[^\s,][^\S\n]+[^\s,]", text):
+        return _unless_thousands(name, text, Dialect(" ", True))
+    cells = [line.replace('"', "").strip().split(",") for line in text.split("\n") if line.strip(" \t,")]
+    if "." in text or max(map(len, cells)) > 2 or re.search(r",[-+\s]|,$", text):
+        return Dialect(",", False)
+    firsts = [cell[0] for cell in cells[:16]]
+    if firsts in ([str(number) for number in range(start, start + 16)] for start in (0, 1)):
+        return Dialect(",", False)  # bin numbers
+    if '"' in text or any(re.match(r"0\d", cell[-1]) or cell[0] == "-0" for cell in cells):
+        return Dialect(" ", True)  # no whole number is written so
+    raise InputError(
+        f"{name}: {lines[0].strip()[:40]!r} could be two numbers or one with a decimal comma; "
+        "save it with decimal points."
+    )
+
+
+def _unless_thousands(name: str, text: str, dialect: Dialect) -> Dialect:
+    """Refuse whole numbers among which commas may part thousands."""
+    words = [word for line in text.split("\n") for word in line.replace(";", " ").split()[1:]]
+    grouped = [word for word in words if "," in word]
+    if 0 < len(grouped) < len(words) and all(re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+", word) for word in grouped):
+        raise InputError(
+            f"{name}: the comma in {grouped[0]!r} could mark decimals or thousands; save it with no thousands "
+            "separators, and with decimal points."
+        )
+    return dialect

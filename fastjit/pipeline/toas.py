@@ -1,0 +1,181 @@
+"""TOAs for timing software, as PSRCHIVE's pat gives them."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import itertools
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed
+from numpy.typing import NDArray
+
+from fastjit.analysis.toa import MIN_SNR
+from fastjit.errors import InputError
+from fastjit.formats import tim
+from fastjit.formats.blocks import Request
+from fastjit.formats.cube import cut, length
+from fastjit.formats.observation import SECONDS_PER_DAY, Observation
+from fastjit.formats.opening import open_observation
+from fastjit.formats.output_file import Destination, output_file
+from fastjit.formats.series import BARYCENTRE
+from fastjit.pipeline.plan import Plan
+from fastjit.pipeline.runner import Progress, Runner, cube_task, task
+from fastjit.pipeline.templates import load_template
+from fastjit.pipeline.toa_tasks import Groups, Timing, sum_rows, time_each, time_sums
+
+_LONGEST_GAP = 3600  # s; no group spans a longer one
+_TASK_TOAS, _TASK_SUM_VALUES = 2**16, 2**23
+
+
+@dataclass(frozen=True)
+class Toas:
+    """What `toas` made. Each profile, once summed, is written, zapped, failed or cut."""
+
+    table: NDArray[Any] | None  #: a record for each TOA; None if they went to an output
+    written: int
+    zapped: int
+    failed: int  #: with no positive fit
+    cut: int  #: below `min_snr`
+    rows_left_over: int  #: that make no whole group
+    warnings: tuple[str, ...]
+
+
+def toas(
+    observation: Any,
+    template: Any,
+    *,
+    band: tuple[float, float] | None = None,
+    subbands: int | None = None,
+    group: int | None = None,
+    min_snr: float = 0.0,
+    site: str | None = None,
+    own_frequency: bool = False,
+    output: Destination | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Toas:
+    """Topocentric times of arrival, one for each row and channel unless `group` or `subbands` sums them.
+
+    `observation` is anything that `fastjit.open` takes, and `template` a file or a (bin,) array. TOAs below
+    `min_snr` are cut. `site` replaces the telescope's name. Those of dedispersed data are at the reference
+    frequency unless `own_frequency` is set. With an `output`, a path or a text stream, they are written there
+    for tempo2 and PINT; without one they are in `table`. The rest is as for `analyze`.
+    """
+    observation = open_observation(observation)
+    _check(observation, min_snr, site)
+    channels = length(observation.channels_in(band))
+    plan = Plan.make(
+        observation, band, channels if subbands is None else subbands, 1 if group is None else group, False
+    )
+    spans, site = _whole_groups(plan), site or tim.site_of(observation.header.telescope)
+    header, name = observation.header, os.fspath(template) if isinstance(template, str | os.PathLike) else "array"
+    timing = Timing(
+        template=load_template(template, observation.bins, header.gate),
+        header=header,
+        group=plan.group,
+        subband=plan.subband_of,
+        labels=np.arange(plan.subbands) + plan.channels.start * (plan.subbands == channels),
+        dm=header.dm_removed + observation.dm_left,
+        own_frequency=own_frequency or not header.dm_removed,
+        whole_turns=observation.pulses > 1 and observation.pulses_per_row == 1 and not observation.may_mix_pulses,
+        min_snr=min_snr,
+        lines=None if output is None else tim.TimLines.of(header, site, name, observation.bins),
+    )
+    counts: Counter[str] = Counter()
+    tables = []
+    with contextlib.ExitStack() as stack:
+        if output is not None:
+            inputs = itertools.chain([name], map(observation.cube.file_of, range(observation.pulses)))
+            file = stack.enter_context(output_file(output, overwrite, inputs))
+            file.write(tim.FIRST_LINE)
+        shown = progress and (lambda stage, done, total: progress(stage, min(done, total), total))
+        for timed in stack.enter_context(Runner(threads, shown)).stream("Timing", list(_tasks(plan, timing, spans))):
+            counts.update(timed.counts)
+            if isinstance(timed.toas, bytes):
+                file.write(timed.toas)
+            else:
+                tables.append(timed.toas)
+        if not counts["written"]:
+            raise InputError(
+                f"{observation.name}: it gives no TOAs, with {counts['zapped']} profiles zapped, {counts['failed']} "
+                f"fits failed and {counts['cut']} cut; check the data, the template and --min-snr."
+            )
+    left_over = observation.pulses - sum(map(length, spans))
+    warnings = (*observation.warnings, *_warnings(plan, counts, left_over, site))
+    table = np.concatenate(tables).view(np.recarray) if tables else None
+    return Toas(table, counts["written"], counts["zapped"], counts["failed"], counts["cut"], left_over, warnings)
+
+
+def _check(observation: Observation, min_snr: float, site: str | None) -> None:
+    name, header, rows = observation.name, observation.header, observation.rows
+    if not 0 <= min_snr < np.inf:
+        raise InputError(f"{name}: an S/N of {min_snr} cannot be a cut; give 0 or more.")
+    if site is not None and not re.fullmatch(r"[\w@][\w.+-]{0,30}", site, re.ASCII):
+        raise InputError(f"{name}: {site!r} cannot be a site; give one word, such as gbt.")
+    for lacking, cause in (
+        (not np.isfinite(rows.epoch_day + rows.epoch_seconds).all(), "its rows have no usable epochs"),
+        (observation.frequency is None or header.reference_frequency is None, "it has no frequencies"),
+        (header.telescope == BARYCENTRE, "it was barycentred, so its times are not the telescope's"),
+    ):
+        if lacking:
+            raise InputError(
+                f"{name}: {cause}, so it has no TOAs to write; give the data as they were recorded, or use "
+                "`fastjit analyze` for shifts in cycles."
+            )
+    if not (rows.period > 0).all():
+        raise InputError(f"{name}: it has no period with which to turn shifts into times; give --period.")
+
+
+def _whole_groups(plan: Plan) -> list[slice]:
+    """Ranges of rows that make whole groups and have no long gap."""
+    observation = plan.observation
+    gaps = (np.diff(observation.rows.pulse_number) - observation.pulses_per_row) * observation.rows.period[1:]
+    edges = [0, *(np.flatnonzero((gaps > _LONGEST_GAP) & (plan.group > 1)) + 1).tolist(), observation.pulses]
+    spans = [slice(start, stop - (stop - start) % plan.group) for start, stop in itertools.pairwise(edges)]
+    if not (spans := [span for span in spans if length(span)]):
+        raise InputError(f"{observation.name}: no {plan.group} rows lie within an hour of the next; lower --group.")
+    return spans
+
+
+def _tasks(plan: Plan, timing: Timing, spans: list[slice]) -> Iterator[Delayed]:
+    observation, cube, group = plan.observation, plan.observation.cube, plan.group
+    summing, unit = group > 1 or plan.subbands < length(plan.channels), cube.slab_shape[0]
+    most = min(_TASK_TOAS, _TASK_SUM_VALUES // observation.bins if summing else _TASK_TOAS) * group // plan.subbands
+    size, number = max(min(length(plan.blocks[0]), most) // unit, 1) * unit, 0
+    for span in spans:
+        rows = observation.rows[span]
+        time = (rows.epoch_day - rows.epoch_day[0]) * SECONDS_PER_DAY + rows.epoch_seconds
+        rate = np.gradient(rows.period, time) if group > 1 else np.zeros(len(time))
+        for own in cut(slice(0, length(span)), max(size // group, 1) * group):
+            batch = slice(span.start + own.start, span.start + own.stop)
+            names = [tim.file_word(cube.file_of(row)) for row in range(batch.start, batch.stop, group)]
+            groups = Groups(batch, number, rows[own], time[own], rate[own], names)
+            number += len(names)
+            requests = [Request.of(observation, block, plan.channels) for block in cut(batch, size, batch.start)]
+            reading = [
+                cube_task(functools.partial(sum_rows if summing else time_each, timing, groups, one), cube, one.read)
+                for one in requests
+            ]
+            yield task(functools.partial(time_sums, timing, groups), *reading) if summing else reading[0]
+
+
+def _warnings(plan: Plan, counts: Counter[str], left_over: int, site: str) -> Iterator[str]:
+    observation = plan.observation
+    if partial := int(observation.partial.sum()):
+        yield f"{partial} rows hold only part of a turn and count as zapped."
+    if left_over:
+        yield f"{left_over} rows are left over after the groups of {plan.group}, and give no TOA."
+    if counts["failed"]:
+        yield f"{counts['failed']} fits failed, finding no positive pulse, and give no TOA."
+    if counts["weak"]:
+        yield f"{counts['weak']} TOAs are below S/N {MIN_SNR:g} and may have locked on to noise; --min-snr cuts them."
+    if site == tim.UNKNOWN:
+        yield "The telescope is not known, and timing software will need it; give --site."
