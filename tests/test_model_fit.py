@@ -13,6 +13,7 @@ from fastjit.analysis.model_moments import Moments
 from fastjit.analysis.model_probes import Probes, ProbeSums
 from fastjit.analysis.stack import PulseStack
 from fastjit.formats.model_file import model_text
+from fastjit.formats.simulated import draw_profiles
 from fastjit.model import effects
 from fastjit.model.components import columns
 from fastjit.reducers.sums import segment_of
@@ -21,8 +22,7 @@ THREE = Component(0.42, 0.015, 0.6, 0.8, 0.3), Component(0.5, 0.02, 1, 0.5, 0.4)
 
 
 def profiles_of(model, seed=0):
-    cube, rows = fastjit.simulate(model, seed=seed).cube, slice(0, model.pulses)
-    return cube.samples(rows, 0, slice(0, 1))[:, 0] * cube.calibration(rows).scale[:, 0]
+    return draw_profiles(model, seed)[:, 0]
 
 
 def pulls(fit, truth):

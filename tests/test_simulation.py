@@ -12,6 +12,7 @@ import xarray
 
 import fastjit
 from fastjit import Component, Model
+from fastjit.formats.simulated import draw_profiles
 from fastjit.model import effects
 from fastjit.model.components import gaussian, mean_profile
 from fastjit.model.processes import correlated
@@ -32,7 +33,7 @@ def read(cube, rows, channels):
 
 
 def samples(model):
-    return read(fastjit.simulate(model).cube, slice(0, model.pulses), slice(0, model.channels))
+    return draw_profiles(model).astype(np.float64)
 
 
 def truth(model):

@@ -11,6 +11,7 @@ import pytest
 
 import fastjit
 from fastjit import Component, Model, theory
+from fastjit.formats.simulated import draw_profiles
 from fastjit.model import effects
 from fastjit.model.components import gaussian
 from fastjit.model.expected import band_profile, expected_findings
@@ -33,8 +34,7 @@ def alike(count, separation, modulation, jitter):
 
 
 def profiles_of(model):
-    cube, rows = fastjit.simulate(model).cube, slice(0, model.pulses)
-    return (cube.samples(rows, 0, slice(0, model.channels)) * cube.calibration(rows).scale[:, 0, :, None]).mean(axis=1)
+    return draw_profiles(model).mean(axis=1, dtype=np.float64)
 
 
 @pytest.mark.parametrize(

@@ -131,6 +131,15 @@ def open_simulation(simulation: Simulation) -> Observation:
     return Observation(cube, header, rows, model.frequency)
 
 
+def draw_profiles(model: Model, seed: int = 0) -> NDArray[np.float32]:
+    """The (pulse, channel, bin) values that `simulate` gives for this model and seed, in memory."""
+    cube = open_simulation(Simulation.draw(model, seed)).cube
+    profiles = np.empty((model.pulses, model.channels, model.bins), np.float32)
+    for rows in cut(slice(0, model.pulses), cube.slab_shape[0]):
+        profiles[rows] = cube.samples(rows, 0, slice(0, model.channels)) * cube.calibration(rows).scale[:, 0, :, None]
+    return profiles
+
+
 def _is_bounded(model: Model) -> bool:
     """Whether the amplitudes of one pulse and the noise limit a row's samples."""
     rescaled = model.evolving or model.chromatic_jitter or model.scintillation or model.subpulses or model.self_noise

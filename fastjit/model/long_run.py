@@ -65,7 +65,7 @@ def _power(
             known[part, index] = projection_series(part, probes[index], k)
         series[state, channel, index, : len(known[part, index])] = weight[channel] * scale * known[part, index]
 
-    def over_lags(step: NDArray[np.float64]) -> NDArray[np.float64]:
+    def over_lags(step: NDArray[np.floating]) -> NDArray[np.float64]:
         same = np.eye(len(share))
         return share[:, None] * (2 * np.linalg.inv(same - np.exp(2j * np.pi * rate) * step).real - same)
 
@@ -93,7 +93,7 @@ def _channels(model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     return frequency, np.array([group.sum() for group in np.array_split(model.gain, count)]) / model.channels
 
 
-def _chain(model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _chain(model: Model) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
     """The share of each state and the (from, to) chances of a step: the modes, then each of them in a null."""
 
     def chain(dwells: list[float]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -104,8 +104,7 @@ def _chain(model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     nulls = model.nulls
     switch = chain([nulls.dwell_pulses * (1 / nulls.fraction - 1), nulls.dwell_pulses] if nulls else [1.0])
     modes = chain([mode.dwell_pulses for mode in model.modes] or [1.0])
-    share, transition = map(np.kron, switch, modes)
-    return share, transition
+    return np.kron(switch[0], modes[0]), np.kron(switch[1], modes[1])
 
 
 def _parts(model: Model, frequency: NDArray[np.float64]) -> Iterator[tuple[tuple[int, int, int], Component, float]]:
