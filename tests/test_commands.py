@@ -12,7 +12,7 @@ from archives import write_psrfits
 from reference import gaussian, pulses
 
 import fastjit
-from fastjit.cli.tables import with_error
+from fastjit.report.numbers import with_error
 
 
 @pytest.fixture
@@ -57,7 +57,8 @@ def test_analyze_leaves_the_promised_names(data, run, tmp_path):
     np.testing.assert_allclose(found.template, gaussian(64, width=0.03), atol=1e-5)
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert (summary["period_s"], summary["version"], summary["options"]["group"]) == (0.5, fastjit.__version__, 4)
-    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["results.zarr", "summary.json"]
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == sorted(summary["files"])
+    assert "report.html" not in summary["files"]
 
 
 def test_simulate_convert_info(run, tmp_path):

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import functools
+import io
 import json
 import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import zarr
@@ -21,7 +22,7 @@ from fastjit.formats.result_names import VARIABLES
 from fastjit.formats.stamps import RESULTS, check_stamp, new_stamp
 
 ARRAYS, SUMMARY = "results.zarr", "summary.json"
-_CODECS = [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}]
+CODECS = [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}]
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,7 +46,11 @@ class Results:
         """One of the other files that `summary["files"]` lists, such as "noise.par"."""
         if name not in self.summary["files"] or name == ARRAYS:
             raise InputError(f"These results hold no {name}; their warnings say why.")
-        return self._read(name).decode()
+        try:
+            with open_member(self, name) as file:
+                return file.read().decode()
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self._place}: its {name} cannot be read ({error}); run analyze again.") from None
 
     def __getitem__(self, name: str) -> Any:
         return self.dataset[name]
@@ -53,8 +58,16 @@ class Results:
     def __repr__(self) -> str:
         return f"<Results of {self.summary['input']}: {self.summary['pulses']} rows>"
 
-    def _read(self, name: str) -> bytes:
-        return (self._place / name).read_bytes() if isinstance(self._place, Path) else self._place[name]
+
+def folder_of(results: Results) -> Path | None:
+    """Where the results are saved, or None if they are in memory."""
+    return results._place if isinstance(results._place, Path) else None
+
+
+def open_member(results: Results, name: str) -> IO[bytes]:
+    """One of the results' files, by its path among them."""
+    place = results._place
+    return (place / name).open("rb") if isinstance(place, Path) else io.BytesIO(place[name])
 
 
 def open_results(folder: str | os.PathLike[str]) -> Results:
@@ -128,7 +141,7 @@ class ResultsWriter:
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [max(n, 1) for n in values.shape]}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
             "fill_value": {"f": "NaN", "b": False}.get(values.dtype.kind, 0),
-            "codecs": _CODECS,
+            "codecs": CODECS,
             "dimension_names": dimensions.split(),
             "attributes": {"units": units, "long_name": meaning},
         }

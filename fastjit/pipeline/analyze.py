@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import tempfile
 import time
@@ -21,6 +22,9 @@ from fastjit.pipeline.runner import Progress, Runner, current_client
 from fastjit.pipeline.stages import Stages
 from fastjit.pipeline.summary import time_budget
 from fastjit.pipeline.templates import load_template
+from fastjit.report.page import REPORT, report_page
+
+logger = logging.getLogger(__name__)
 
 _IN_MEMORY_BYTES = 128 * 2**20
 
@@ -37,6 +41,7 @@ def analyze(
     arrival_bins: float | None = None,
     output: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    report: bool = True,
     threads: int | None = None,
     progress: Progress | None = None,
     profile: bool = False,
@@ -49,8 +54,8 @@ def analyze(
     times every profile. `exclude_rfi` treats the rows and channels that are flagged as zapped.
     `arrival_bins` is the width, in bins, of the groups by arrival time.
 
-    With an `output` folder the results are saved there and an interrupted call
-    resumes. The work runs on the current Dask client, unless there is none or `threads` is given.
+    With an `output` folder the results are saved there, with report.html unless `report` is false, and an
+    interrupted call resumes. The work runs on the current Dask client, unless there is none or `threads` is given.
     `progress(stage, done, total)` is called as tasks end, and `profile` adds timings to the summary.
     """
     start = time.perf_counter()
@@ -79,10 +84,25 @@ def analyze(
         findings = Findings(writer, plan.observation.warnings)
         costs = Stages(given, None, exclude_rfi, arrival_bins, runner, scratch, findings).run(plan)
         summary = findings.summary() | {"options": options}
+        if staging:
+            (staging / REPORT).unlink(missing_ok=True)  # of an interrupted run
+            if report:
+                with runner.timing("Drawing the report"):
+                    _add_report(writer, summary)
         if profile:
             summary["profile"] = time_budget(plan, runner.seconds, costs, writer.seconds, time.perf_counter() - start)
         results = writer.finish(summary)
     return results if output is None else open_results(output)
+
+
+def _add_report(writer: ResultsWriter, summary: dict[str, Any]) -> None:
+    results = writer.finish(summary)
+    try:
+        page = report_page(results)
+    except Exception as error:  # the results may have taken hours, and the report can be drawn again
+        logger.warning("The report could not be drawn, which is a fault in fastjit: %r. The results are whole.", error)
+    else:
+        writer.put_text(REPORT, page)
 
 
 def _identity(plan: Plan, given: Template | None) -> str | None:

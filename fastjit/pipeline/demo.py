@@ -14,10 +14,20 @@ from fastjit.pipeline.convert import simulate
 MODEL = dataclasses.replace(VELA, pulses=2304, channels=32, bins=1024, drift=5e-4, source="Vela-like demo")
 
 
-def demo(**options: Any) -> tuple[Results, dict[str, float]]:
-    """Returns the results of `analyze(**options)`, and the true values by their names in the summary."""
+def demo(**options: Any) -> tuple[Results, dict[str, float | None]]:
+    """Returns the results of `analyze(**options)`, and the true values by their names in the summary.
+
+    None stands for an effect that was not simulated.
+    """
     with contextlib.suppress(InputError):
         # An earlier demo is nobody's work, so running it twice needs no --overwrite.
         options["overwrite"] |= open_results(options["output"]).summary["input"] == MODEL.source
     results = analyze(simulate(MODEL), band=MODEL.usable_band, **options)
-    return results, expected_findings(MODEL)
+    effects = {
+        "null_fraction": MODEL.nulls,
+        "rfi_rows": MODEL.impulses or MODEL.narrowband,
+        "ripple_hz": MODEL.ripple,
+        "modulation_period_pulses": MODEL.subpulses,
+    }
+    absent = {name: None for name, effect in effects.items() if not effect}
+    return results, {**expected_findings(MODEL), **absent, "modes": max(len(MODEL.modes), 1)}

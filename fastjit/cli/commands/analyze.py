@@ -30,22 +30,29 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also time every pulse in every channel, and correlate all the channels",
     )
+    parser.add_argument(
+        "--exclude-rfi", action="store_true", help="leave out the rows and channels that are flagged as interference"
+    )
+    parser.add_argument(
+        "--arrival-bins",
+        type=float,
+        metavar="N",
+        help="group pulses by arrival time in ranges N bins wide (default: 4, or to suit the scatter)",
+    )
     shared.add_no_report(parser)
     parser.add_argument("--profile", action="store_true", help="say where the time went")
 
 
 def run(options: argparse.Namespace) -> None:
-    from fastjit.cli import tables
+    from fastjit.cli import findings, tables
 
     observation = shared.open_input(options)
-    chosen = {
-        name: getattr(options, name) for name in ("template", "band", "subbands", "group", "per_channel", "profile")
-    }
+    names = "template", "band", "subbands", "group", "per_channel", "exclude_rfi", "arrival_bins", "profile"
+    chosen = {name: getattr(options, name) for name in names}
     with shared.job(options) as job:
-        summary = fastjit.analyze(observation, **chosen, **job).summary
-        shared.warn(summary["warnings"])
+        summary = fastjit.analyze(observation, report=not options.no_report, **chosen, **job).summary
+        findings.print_cautions(summary)
     if not options.quiet:
-        tables.print_table(tables.heading(summary), ["Finding", "Value"], tables.findings(summary).values())
-        print(f"The results are in {options.output}")
+        findings.print_findings(summary, options.output)
     if options.profile:
         tables.print_profile(summary["profile"])

@@ -11,16 +11,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from fastjit.cli import tables
+    from fastjit.cli import findings
     from fastjit.pipeline.demo import demo
 
     with shared.job(options) as job:
-        results, truth = demo(**job)
-        shared.warn(results.summary["warnings"])
+        results, truth = demo(report=not options.no_report, **job)
+        findings.print_cautions(results.summary)
     if not options.quiet:
-        rows = [
-            (*row, f"{truth[name]:.3g}" if name in truth else "")
-            for name, row in tables.findings(results.summary).items()
-        ]
-        tables.print_table(tables.heading(results.summary), ["Finding", "Value", "Truth"], rows)
-        print(f"The results are in {options.output}")
+        findings.print_findings(results.summary, options.output, truth)

@@ -1,0 +1,1 @@
+"""Saved results to sentences, figures and one HTML page. Nothing here sees the cube."""
