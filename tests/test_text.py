@@ -93,8 +93,13 @@ def test_a_table_from_pandas_loses_its_labels(tmp_path):
     import pandas
 
     table = ONE[:, 0, 0].copy()
-    table[2, 3] = np.nan
-    for options in ({}, {"index": False}, {"sep": ";", "decimal": ","}, {"sep": "\t", "na_rep": "NaN"}):
+    table[0, 0] = table[2, 3] = np.nan
+    for options in (
+        {},
+        {"index": False},
+        {"sep": ";", "decimal": ","},
+        {"sep": "\t", "na_rep": "#N/A", "index": False},
+    ):
         pandas.DataFrame(table).to_csv(tmp_path / "a.csv", **options)
         np.testing.assert_array_equal(values(fastjit.open(tmp_path / "a.csv"))[:, 0, 0], table)
 
@@ -115,6 +120,7 @@ def test_a_table_from_pandas_loses_its_labels(tmp_path):
         (FORMS["pdv"][0] + pdv(DATA).replace("J0000", "J1111"), "differ in source"),
         (FORMS["fold"][0].replace("1400.", "700.", 1), "differ in source, band"),
         (FORMS["fold"][0] + FORMS["fold"][0].partition("\n")[0], "lack the 16 bins"),
+        (lines(np.tile(np.arange(16), 2)[:, None]), "only the numbers of the bins"),
         (lines(DATA.reshape(-1, 4)), "are not profiles"),
         ("0.5 0.5 1\n", "not a component of paas"),
         ("Dear colleague,\nthe data are attached.\n", "not recognised"),

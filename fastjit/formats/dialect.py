@@ -12,6 +12,12 @@ from fastjit.errors import InputError
 _PLAIN = str.maketrans({"−": "-", "–": "-", '"': " ", "'": " ", "D": "e", "d": "e"})
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _COMMENT = re.compile(r"#.*")
+_MISSING = re.compile(r"""(?<![^\s,;"])(#N/A|#NV|#[A-Z/0]+[!?]|NA|N/A|n/a)(?![^\s,;"])""")
+
+
+def with_nans(text: str) -> str:
+    """Text in which the missing values of spreadsheets and R are nan. Some of them would pass for comments."""
+    return _MISSING.sub("nan", text) if re.search(r"#[A-Z]|NA|/[Aa]", text) else text
 
 
 def is_number(word: str) -> bool:

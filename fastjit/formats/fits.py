@@ -57,7 +57,7 @@ class Cards:
         if value is None and default is not None:
             return default
         if value is None or value < 0 or not value.is_integer():
-            raise ValueError(f"{key} is {self.text(key) or 'unset'}")
+            raise ValueError(f"{key} is {' '.join((self.text(key) or 'unset').split())}")
         return int(value)
 
 

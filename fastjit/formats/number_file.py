@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 from fastjit.formats.decoding import decode
-from fastjit.formats.dialect import Dialect, find_dialect, is_number, loose_words
+from fastjit.formats.dialect import Dialect, find_dialect, is_number, loose_words, with_nans
 from fastjit.formats.files import open_input, stamp
 from fastjit.limits import MAX_LINE_BYTES
 
@@ -76,7 +76,7 @@ def index_numbers(path: Path, encoding: str, start: int, listen: Listener) -> Nu
     """Check and index a file whose text starts at byte `start`; None if it does not start with lines of numbers."""
     source, parts, line, count = None, [], 0, 0
     for offset, size, text in _split(path, encoding, start):
-        if not (source := source or _describe(path, encoding, text)):
+        if not (source := source or _describe(path, encoding, with_nans(text))):
             return None
         parts.append(Part(offset, size, line, count))
         values, notes = _parse(source, parts[-1])
@@ -143,7 +143,8 @@ def _text(source: Source, part: Part) -> tuple[list[str], str]:
     """Any lines of the preamble, and the rest."""
     with open_input(source.path) as file:
         file.seek(part.offset)
-        *preamble, body = decode(file.read(part.size), source.encoding).split("\n", 0 if part.line else source.preamble)
+        text = with_nans(decode(file.read(part.size), source.encoding))
+    *preamble, body = text.split("\n", 0 if part.line else source.preamble)
     return preamble, body
 
 

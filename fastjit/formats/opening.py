@@ -21,7 +21,7 @@ from fastjit.formats.presto import open_presto
 from fastjit.formats.psrfits import open_psrfits
 from fastjit.formats.psrfits_file import is_search_mode, read_units
 from fastjit.formats.psrfits_search import open_search_psrfits
-from fastjit.formats.recognising import Kind, files_in, find_kind, inf_of, is_zarr, read_head, unrecognised
+from fastjit.formats.recognising import Kind, companion, files_in, find_kind, inf_of, is_zarr, read_head, unrecognised
 from fastjit.formats.series import Series, join_series
 from fastjit.formats.sigproc import open_sigproc
 from fastjit.formats.stamps import kind_of
@@ -150,7 +150,7 @@ def _open_files(files: list[tuple[Path, Kind]], name: str, hints: Hints) -> Obse
     if kind is Kind.SIGPROC:
         return join_series([open_sigproc(path) for path in paths], name)
     if kind in (Kind.INF, Kind.DAT):
-        return open_presto(*((first, first.with_suffix(".dat")) if kind is Kind.INF else (inf_of(first), first)))
+        return open_presto(*((first, companion(first, ".dat")) if kind is Kind.INF else (inf_of(first), first)))
     if kind is Kind.TEXT:
         return _open_text(first, hints)
     return (open_npy if kind is Kind.NPY else open_npz)(first, hints.bins)

@@ -49,11 +49,16 @@ def find_kind(path: Path) -> Kind | None:
     if head and (found := find_encoding(head)):
         return Kind.INF if is_inf(decode(head[found[1] :], found[0])) else Kind.TEXT
     # A .dat file has no header, so only its companion tells.
-    return Kind.DAT if head and not _is_timer(head) and path.suffix != ".inf" and inf_of(path).is_file() else None
+    return Kind.DAT if head and not _is_timer(head) and path != inf_of(path) and inf_of(path).is_file() else None
+
+
+def companion(path: Path, suffix: str) -> Path:
+    """The file of the same name but for its suffix, in small letters or in capitals."""
+    return capitals if (capitals := path.with_suffix(suffix.upper())).exists() else path.with_suffix(suffix)
 
 
 def inf_of(path: Path) -> Path:
-    return path.with_suffix(".inf")
+    return companion(path, ".inf")
 
 
 def unrecognised(path: Path) -> InputError:
@@ -71,7 +76,9 @@ def unrecognised(path: Path) -> InputError:
         cause = "it is only a pointer to the data; fetch them with `git lfs pull`"
     elif re.search(rb"^FORMAT 1", head, re.MULTILINE):
         cause = f"it holds TOAs, not profiles; {_SUPPORTED}"
-    elif path.suffix == ".dat" and not find_encoding(head):
+    elif find_encoding(head):
+        cause = f"its text is not recognised, since no line near its start holds numbers alone; {_SUPPORTED}"
+    elif path.suffix == ".dat":
         cause = f"it has no header; if it is PRESTO's, put {inf_of(path).name} beside it"
     elif not any(head):
         cause = "it starts with nothing but zeros; copy or write it again"

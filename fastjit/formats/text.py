@@ -87,6 +87,11 @@ def open_text(path: Path, encoding: str, start: int, period: float | None, bins:
     if columns >= MIN_BINS and not headings.fold and not headings.archives:
         return _open_matrix(numbers)
     if columns == 1:
+        if numbers.read(0, min(numbers.count, MIN_BINS))[:, 0].tolist() in (
+            [*range(MIN_BINS)],
+            [*range(1, MIN_BINS + 1)],
+        ):
+            raise InputError(f"{name}: its one column holds only the numbers of the bins; write their values too.")
         cube = ListCube(name, Shape(0, 1, 1, bins or numbers.count), _FLOAT, numbers, [0])
     else:
         cube = _find_layout(numbers, headings, bins)
