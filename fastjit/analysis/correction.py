@@ -158,7 +158,7 @@ def _no_regression(timed: Timed, least_snr: float, pulses: float) -> Regression:
     return Regression(pulses, np.empty(0), np.empty(0), np.empty(0), float(jitter))
 
 
-def _solve(gram: NDArray[np.float64], shapes: int) -> NDArray[np.float64]:
+def _solve(gram: NDArray[np.float64], shapes: int) -> NDArray[Any]:
     """The intercept and the coefficients of the first scores, from weighted sums of products."""
     matrix = gram[: shapes + 1, : shapes + 1]
     return np.linalg.solve(matrix + np.diag(1e-10 * np.diag(matrix) + 1e-300), gram[: shapes + 1, -1])

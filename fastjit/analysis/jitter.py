@@ -85,7 +85,8 @@ def _block_sums(values: NDArray[np.float64], block: int) -> NDArray[np.float64]:
 
 def _independent_block(toa: NDArray[np.float64]) -> int | None:
     """The least power of two from which neighbouring blocks are uncorrelated, at that size and every larger one."""
-    scores, linked = [], []
+    scores: list[float] = []
+    linked = []
     while len(toa) >> len(scores) >= _FEWEST_BLOCKS:
         sums = _block_sums(toa, 1 << len(scores))
         products = sums[1:] * sums[:-1] + 2 * np.mean(sums**2) / len(sums)  # the line makes them slightly negative

@@ -143,7 +143,7 @@ class MeanPulse:
         a sum of many rows is the sum of theirs over that of their weights. Being linear, it never locks on to noise.
         """
         shape, slope = self.shape - self.shape.mean(), shifted(self.shape, derivative=1)
-        curvature = shifted(self.profile, derivative=1) @ slope
+        curvature: Any = shifted(self.profile, derivative=1) @ slope
         if self.template is not None and self.template.passed is not None:  # less the noise that the two share
             harmonic = 2 * np.pi * np.arange(len(self.template.passed))
             curvature -= 2 * self.variance / self.rows * (harmonic**2 * self.template.passed) @ self.noise.colour

@@ -144,7 +144,7 @@ def _amplitudes(values: NDArray[np.float32]) -> NDArray[np.float32]:
 
 def _boxcar_sums(values: NDArray[np.float32]) -> list[NDArray[np.float32]]:
     """Sums over each width that fits several times, scaled so that white noise keeps its rms."""
-    sums = [values]
+    sums: list[NDArray[Any]] = [values]
     for width in _BOXCARS[1:]:
         if values.shape[1] >= 4 * width:
             last = sums[-1][:, : sums[-1].shape[1] // 4 * 4]
@@ -193,7 +193,7 @@ def channel_scores(profiles: NDArray[np.float32], rows: NDArray[Any], quiet: Qui
     white = np.full(rows.shape, np.nan)
     white[known] = _white_rms(_quiet_part(values, quiet))
     live = known.any(axis=0)
-    level = np.full(len(live), np.nan)
+    level = np.full(rows.shape[1], np.nan)
     level[live] = _among_neighbours(np.nanmedian(white[:, live], axis=0))
     values /= level[channels, None].astype(np.float32) + 1e-30
     order = np.random.default_rng(0).permutation(len(values))  # a regular sample could hold only a few channels

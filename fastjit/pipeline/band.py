@@ -129,7 +129,8 @@ def describe_mean(mean: MeanPulse, pulses_per_row: float, findings: Findings) ->
 
 def measure_pulses(data: Scrunched, mean: MeanPulse, findings: Findings) -> Measured:
     """Write what is measured of each pulse, and return what later stages need of that."""
-    rows, first, kept = len(data.usable), 0, {}
+    rows, first = len(data.usable), 0
+    kept: Measured = {}
     for measured in data.runner.stream("Timing pulses", data.tasks(_measure, mean)):
         findings.writer.put_rows(first, rows, **measured)
         for name, values in measured.items():
