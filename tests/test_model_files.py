@@ -28,7 +28,7 @@ def test_the_first_format_is_still_read():
 
 
 def test_a_path_is_simulated_and_whole_numbers_may_have_exponents(tmp_path):
-    (tmp_path / "m.toml").write_text("pulses = 1e2\nperiod = 2" + COMPONENT)
+    (tmp_path / "m.toml").write_text("pulses =\xa01e2\nperiod = 2" + COMPONENT, "utf-8")
     observation = fastjit.simulate(str(tmp_path / "m.toml"))
     assert (observation.pulses, observation.period) == (100, 2)
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 from pathlib import Path
 
 import hypothesis
@@ -212,6 +213,25 @@ def test_predict_gives_the_scatter_of_an_observation():
     balanced = fastjit.predict(dataclasses.replace(model, snr=threshold))
     assert balanced["radiometer_per_pulse"] == pytest.approx(balanced["jitter_per_pulse"], rel=1e-4)
     assert balanced["jitter_dominated_snr"] == pytest.approx(threshold)
+
+
+@pytest.mark.parametrize(
+    ("part", "cause"), [(Component(0.5, 0.5, jitter=100), "flat"), (Component(0.5, 1e-9), "width")]
+)
+def test_a_profile_that_cannot_be_timed_is_refused(part, cause):
+    with pytest.raises(fastjit.InputError, match=cause):
+        fastjit.predict(Model([part]))
+
+
+def test_the_manual_runs_and_names_every_equation_and_key(monkeypatch, capsys):
+    models, paper = ((MODELS.parent / page).read_text(encoding="utf-8") for page in ("models.md", "paper.md"))
+    monkeypatch.chdir(MODELS.parents[1])
+    exec(*re.findall(r"```python\n(.*?)```", models, re.DOTALL), {})
+    assert capsys.readouterr().out.split() == ["0.002021", "0.002030"]
+    assert [name for name in theory.__all__ if f"`{name}`" not in paper] == []
+    kinds = [Model, Component, *filter(dataclasses.is_dataclass, vars(effects).values())]
+    keys = [field.name for kind in kinds for field in dataclasses.fields(kind)]
+    assert [key for key in keys if not re.search(rf"`\[*{key}\b", models)] == []
 
 
 def test_the_predict_command(run, tmp_path):

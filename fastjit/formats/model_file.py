@@ -24,7 +24,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     if Path(path).is_dir():
         raise InputError(f"{name}: it is a folder; give a TOML model.")
     try:
-        table = tomllib.loads(read_text(Path(path)))
+        table = tomllib.loads(read_text(Path(path)).replace("\xa0", " "))  # as pasted from a web page
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name}: it is not valid TOML: {error}; write each line as key = value.") from None
     version = table.pop("format_version", FORMAT_VERSION)
@@ -76,7 +76,7 @@ def _changed_fields(entry: Any) -> list[str]:
 
 def _literal(value: Any) -> str:
     if isinstance(value, bool | str):
-        text = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        text = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f").replace("\xa0", "\\u00a0")
         return text.encode(errors="replace").decode()  # a file's name may hold lone surrogates
     if isinstance(value, tuple):
         return f"[{', '.join(map(_literal, value))}]"

@@ -31,7 +31,7 @@ class Component:
     def __post_init__(self) -> None:
         require(math.isfinite(self.phase), "phase", self.phase, "a number of cycles")
         require(0 < self.width <= 0.5, "width", self.width, "an rms width above 0 and up to 0.5 cycles")
-        require(0 < self.amplitude < math.inf, "amplitude", self.amplitude, "a positive number")
+        require(1e-60 < self.amplitude < 1e60, "amplitude", self.amplitude, "a positive number, below 1e60")
         require(0 <= self.modulation <= 100, "modulation", self.modulation, "0 to 100")
         require(0 <= self.jitter <= 100, "jitter", self.jitter, "0 to 100")
         for name in ("spectral_index", "width_index", "phase_slope"):

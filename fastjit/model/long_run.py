@@ -11,6 +11,7 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
+from fastjit.errors import InputError
 from fastjit.model.components import Component
 from fastjit.model.effects import Mode
 from fastjit.model.model import Model
@@ -35,6 +36,10 @@ def long_run_jitter(model: Model) -> float:
     """The large-N limit of σ_τ √N in cycles, where N counts nulls too. Changes and scintillation are left out."""
     k, spectrum = band_spectrum(model)
     slope = 2j * np.pi * k * spectrum
+    if abs(slope).max() <= 1e-12 * abs(spectrum[0]):
+        raise InputError(
+            "The model's mean profile is flat, so it has no TOA; give less jitter, or narrower components."
+        )
     terms = [(1.0, [slope] * len(model.components), 0.0)]
     if subpulses := model.subpulses:
         points = 4 * len(k)

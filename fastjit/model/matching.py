@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastjit.errors import InputError
-from fastjit.limits import check_samples
 from fastjit.model.prediction import Overlaps
 
 
 def shifted(shape: ArrayLike, toa: ArrayLike = 0.0, derivative: int = 0) -> NDArray[np.float64]:
     """u(φ − toa), or its derivative with respect to φ, by the Fourier shift theorem."""
     samples = np.asarray(shape)
-    check_samples("template", samples.shape, samples.dtype)
+    if samples.dtype.kind not in "biuf" or samples.ndim < 1 or samples.shape[-1] < 3:
+        raise InputError(f"The template is {samples.dtype} of shape {samples.shape}; give real samples of one turn.")
     turn = 2j * np.pi * np.arange(samples.shape[-1] // 2 + 1)
     spectrum = np.fft.rfft(samples.astype(np.float64)) * turn**derivative * np.exp(-turn * _column(toa))
     return np.fft.irfft(spectrum, samples.shape[-1])

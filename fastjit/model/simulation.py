@@ -36,6 +36,8 @@ class Simulation:
     @classmethod
     def draw(cls, model: Model, seed: int) -> Simulation:
         require(seed >= 0, "seed", seed, "0 or more")
+        level = max(channel_noise(model), *(part.amplitude for part in model.components))
+        require(1e-20 < level < 1e30, "the larger of amplitude and noise", level, "1e-20 to 1e30, which float32 holds")
         first_pulse = _first_pulses(model, seed)
         number = every_pulse(first_pulse, model)
         centre, width, height, modulation, jitter = columns(model.components)

@@ -6,14 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.model.components import Component, columns
+from fastjit.model.components import Component, columns, require
 
 _NODES = 96
+_NARROWEST = 2e-6
 
 
 def harmonics_of(components: Sequence[Component]) -> NDArray[np.int64]:
     """The harmonics, from 0, in which components have any power."""
-    return np.arange(int(1.2 / max(columns(components)[1].min(), 1e-5)) + 2)
+    narrowest = min(part.mean_width for part in components)
+    require(narrowest >= _NARROWEST, "width", narrowest, f"{_NARROWEST} cycles or more for a prediction")
+    return np.arange(int(1.2 / max(columns(components)[1].min(), _NARROWEST)) + 2)
 
 
 def mean_spectrum(components: Sequence[Component], k: NDArray[np.int64]) -> NDArray[np.complex128]:

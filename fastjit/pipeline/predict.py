@@ -41,7 +41,7 @@ def predict(model: Model | str | os.PathLike[str], *, pulses: int | None = None)
     count = model.pulses * model.pulses_per_row if pulses is None else pulses
     require(1 <= count <= 10**15, "pulses", count, "1 to 1e15")
     profile = band_profile(model)
-    width, jitter = sharpness(profile), long_run_jitter(model)
+    jitter, width = long_run_jitter(model), sharpness(profile)
     jitter *= jitter > _ROUNDING
     noise = channel_noise(model) * math.sqrt(model.pulses_per_row / model.channels)
     at_unit_snr = float(radiometer_error(width, 1.0, model.bins))
