@@ -177,6 +177,13 @@ def test_a_decaying_change_is_measured_and_is_no_mode():
     assert abs(np.mean(misses)) < 0.8 and 0.5 < np.std(misses) < 1.4
 
 
+def test_a_change_that_decays_only_in_part():
+    heights = 0.6 * changing(500, 100, 1) + 0.4 * changing(500, np.inf, 1)
+    (change,) = find_shape_changes(pulses(np.random.default_rng(12), ROWS, 60, m=0.1, f=0.05, heights=heights))
+    assert abs(change.decay_pulses.value - 100) < 3 * change.decay_pulses.error < 80
+    assert change.remaining == pytest.approx(0.4, abs=0.12)
+
+
 def test_a_lasting_change_in_a_gap_has_no_decay_and_a_wide_error():
     rows = np.r_[0:600, 800:ROWS]
     profiles = pulses(np.random.default_rng(10), ROWS, 30, m=0.2, f=0.1, heights=changing(750, np.inf, 1))

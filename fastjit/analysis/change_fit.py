@@ -113,25 +113,48 @@ def measure_onset(series: ShapeSeries, near: float, decay: float, variance: floa
     return int(chance.argmax()), when
 
 
-def measure_decay(series: ShapeSeries, first: int, decay: float, variance: float) -> tuple[Estimate, float]:
-    """The log decay time of a change that starts at row `first` of a series of one component, and its brightening."""
-    rows = len(series.time)
-    later = first + np.geomspace(1, rows - first, 96).astype(int) - 1
+@dataclass(frozen=True)
+class Decay:
+    log_time: Estimate
+    brightening: float
+    remaining: float  # the share of the change that never decays
+    chi_squared: float  # that it explains
+
+    def curve(self, time: NDArray[Any], onset: float) -> NDArray[np.float32]:
+        fading = decay_curves(time, onset, np.exp(self.log_time.value), self.brightening)
+        return ((1 - self.remaining) * fading + self.remaining * (time >= onset)).astype(np.float32)
+
+
+def measure_decay(series: ShapeSeries, first: int, decay: float, variance: float) -> Decay:
+    """The decay of a change from row `first` of a series of one component: whole, unless it is clearly not."""
+    later = first + np.geomspace(1, len(series.time) - first, 96).astype(int) - 1
     blocks = Blocks.of(series, np.union1d(np.linspace(0, first, 8).astype(int), later))
-    longest, steps = np.log(100 * np.ptp(series.time)), np.linspace(-1, 1, 21)
-    centre, reach = np.array([np.log(decay), 0.2]), np.array([2.5, 1.4])
+    whole, partial = (_fit_decay(blocks, series.time[first], decay, variance, stays) for stays in (False, True))
+    return partial if partial.chi_squared > whole.chi_squared + 6 and 0 < partial.remaining < 0.9 else whole
+
+
+def _fit_decay(blocks: Blocks, onset: float, decay: float, variance: float, stays: bool) -> Decay:
+    sums, step = blocks.sums[:, 0], blocks.detrended(1.0 * (blocks.time >= onset))
+    inverse = stays / (step**2 @ blocks.weights + 1e-300)
+    longest, grid = np.log(100 * np.ptp(blocks.time)), np.linspace(-1, 1, 21)
+    centre, reach = np.array([np.log(decay) - stays, 0.2]), np.array([2.5, 1.4])
     for _ in range(4):  # each round narrows the grid towards the last one's errors
-        logs, brightenings = min(centre[0], longest - reach[0]) + reach[0] * steps, centre[1] + reach[1] * steps
-        curves = decay_curves(blocks.time, series.time[first], *np.ix_(np.exp(logs), np.expm1(brightenings), [0])[:2])
-        norm = blocks.detrended(curves) ** 2 @ blocks.weights + 1e-300
-        merit = ((curves @ blocks.sums[:, 0]) ** 2 / norm / variance - (brightenings / _BRIGHTENING_PRIOR) ** 2) / 2
-        chance = np.exp(np.maximum(merit - merit.max(), -100))
+        logs, brightenings = min(centre[0], longest - reach[0]) + reach[0] * grid, centre[1] + reach[1] * grid
+        curves = decay_curves(blocks.time, onset, np.exp(logs)[:, None, None], np.expm1(brightenings)[:, None])
+        shared = (curves := blocks.detrended(curves)) @ (step * blocks.weights) * inverse
+        curves -= shared[..., None] * step
+        size = (overlap := curves @ sums) / (curves**2 @ blocks.weights + 1e-300)
+        merit = (size * overlap + (step @ sums) ** 2 * inverse) / variance - (brightenings / _BRIGHTENING_PRIOR) ** 2
+        chance = np.exp(np.maximum((merit - merit.max()) / 2, -100))
         chance /= chance.sum()
         rate = _moments(logs, chance.sum(axis=1), reach[0] ** 2 / 1200)
         brightening = _moments(brightenings, chance.sum(axis=0), reach[1] ** 2 / 1200)
         centre = np.array([rate.value, brightening.value])
         reach = np.clip(4 * np.array([rate.error, brightening.error]), reach / 2.5, reach)
-    return rate, float(np.expm1(brightening.value))
+    best = np.unravel_index(merit.argmax(), merit.shape)
+    lasting = step @ sums * inverse - shared[best] * size[best]
+    remaining = float(lasting / (lasting + size[best] + 1e-300))
+    return Decay(rate, float(np.expm1(brightening.value)), remaining, float(merit.max()))
 
 
 def _moments(values: NDArray[Any], chance: NDArray[Any], spread: Any) -> Estimate:

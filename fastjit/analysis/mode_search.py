@@ -39,8 +39,11 @@ def find_split(series: ShapeSeries, among: NDArray[np.bool_], difference: NDArra
         slow = _slow_projections(shapes, difference)
         # With little noise the slowest combination may be a faint trend, so the widest is looked at too.
         widest = shapes @ np.linalg.eigh(shapes.T @ shapes)[1][:, -1]
-        for values in [*slow, widest] if slow else []:
-            found = _clear_levels(values, most) or (None if values is widest else _hidden_levels(values, min(most, 3)))
+        for rank, values in enumerate([*slow, widest] if slow else []):
+            found = _clear_levels(values, most)
+            if not found and values is not widest:
+                # The second combination may be a curved function of a smoothly wandering first, so it needs more.
+                found = _hidden_levels(values, min(most, 3), caution=1 + 2 * rank)
             if found and (best is None or found[0] > best.merit):
                 best = Split(found[1] @ sums / (found[1] @ weights)[:, None], scale, found[0])
         if best and (best.merit > 5 * _EVIDENCE or best.scale < scale or difference is not None):
@@ -117,7 +120,7 @@ def _clear_levels(values: NDArray[np.float64], most: int) -> tuple[float, NDArra
     return None
 
 
-def _hidden_levels(values: NDArray[np.float64], most: int) -> tuple[float, NDArray[np.float64]] | None:
+def _hidden_levels(values: NDArray[np.float64], most: int, caution: float) -> tuple[float, NDArray[np.float64]] | None:
     """Levels whose Markov chain predicts the values better than their own past does: its merit, and its states.
 
     The values are replaced by normal scores, so that no skew or heavy tail can pass for a second level.
@@ -127,7 +130,7 @@ def _hidden_levels(values: NDArray[np.float64], most: int) -> tuple[float, NDArr
     past = earlier_means(scores)
     residual = scores - regress(past, scores) @ past
     rival = -0.5 * size * (np.log(np.mean(residual**2)) + 1) - len(past) / 2
-    needed = _EVIDENCE + _MISFIT * size
+    needed = caution * (_EVIDENCE + _MISFIT * size)
     for count in range(2, most + 1):
         fitted = _fit_chain(scores, _nearest_levels(values if count > 2 else scores, count), count, rival + needed)
         if fitted and (merit := fitted[0] - rival - needed) > 0:

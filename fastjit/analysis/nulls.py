@@ -125,8 +125,12 @@ def _best_fit(rows: Brightnesses) -> Fit | None:
         best = both
         if best.merit < fading.merit - _EVIDENCE:
             break
-    needed = np.interp(-_edges(best), [-0.7, 0], _EVIDENCE_OVER_FADING)
-    return best if best.merit > fading.merit + needed + _MISFIT * best.posterior.probability.sum(axis=1).min() else None
+    sharp, gradual = _EVIDENCE_OVER_FADING
+    needed = np.interp(_edges(best), [0, 0.7], [gradual * max(1, len(everything) / 4000), sharp])
+    null = best.posterior.probability[0]
+    doubt = 1 - null @ null / (null.sum() + 1e-30)  # nulls that cannot be picked out may be a misfit of the faint tail
+    needed += _MISFIT * (min(null.sum(), len(null) - null.sum()) + 0.1 * doubt * len(null))
+    return best if best.merit > fading.merit + needed else None
 
 
 def _empty(fit: Fit) -> bool:

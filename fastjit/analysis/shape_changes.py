@@ -23,6 +23,7 @@ class Change:
 
     onset: Estimate  # of the first changed row
     decay: Estimate | Unsupported
+    remaining: float
     curve: NDArray[np.float32]  # (row,): the change's strength, 1 at the onset
     shape: NDArray[np.float64]  # (component,)
     significance: float
@@ -47,15 +48,22 @@ def find_changes(series: ShapeSeries) -> list[Change]:
     """The significant changes, in order of time."""
     if np.count_nonzero(series.gain) < _FEWEST_ROWS:
         return []
-    starts, found = even_starts(series), list[Change]()
+    starts = even_starts(series)
+    found = _candidates(series, starts)
+    needed = (_EVIDENCE + 2 * series.value.shape[1]) * (_caution(without(series, found), starts) if found else 1)
+    return sorted((change for change in found if change.significance**2 >= needed), key=lambda one: one.onset.value)
+
+
+def _candidates(series: ShapeSeries, starts: NDArray[np.int64]) -> list[Change]:
+    found: list[Change] = []
     while len(found) < MOST_CHANGES and (change := _strongest(without(series, found), starts)):
         found.append(change)
         for _ in range(2 * len(found) if len(found) > 1 else 0):  # each was fitted with the later ones still there
             again = _strongest(without(series, found[1:]), starts)
             if again is None:
-                return sorted(found[1:], key=lambda change: change.onset.value)
+                return found[1:]
             found = [*found[1:], again]
-    return sorted(found, key=lambda change: change.onset.value)
+    return found
 
 
 def without(series: ShapeSeries, changes: list[Change]) -> ShapeSeries:
@@ -83,9 +91,9 @@ def _strongest(series: ShapeSeries, starts: NDArray[np.int64]) -> Change | None:
     onset = float(blocks.time[first])
     for _ in range(3):  # the errors follow from what the last round's curve left
         first, when = measure_onset(along, onset, decay, variance)
-        rate, brightening = measure_decay(along, first, decay, variance)
-        onset, decay, assumed = series.time[first], float(np.exp(rate.value)), variance
-        strength = decay_curves(series.time, onset, decay, brightening).astype(np.float32)
+        fit = measure_decay(along, first, decay, variance)
+        onset, decay, assumed = series.time[first], float(np.exp(fit.log_time.value)), variance
+        strength = fit.curve(series.time, onset)
         curve = np.add.reduceat(strength * series.gain**2, starts, dtype=np.float64) / blocks.weights
         chi_squared, variance = judge_curve(blocks, blocks.sums @ direction, curve)
         if 0.8 < variance / assumed < 1.25:
@@ -94,7 +102,15 @@ def _strongest(series: ShapeSeries, starts: NDArray[np.int64]) -> Change | None:
         return None
     centred = blocks.detrended(curve)
     shape = centred @ blocks.sums / (centred**2 @ blocks.weights)
-    lasting: Estimate | Unsupported = Estimate(decay, decay * float(np.hypot(rate.error, _BLOCK_ERROR)))
-    if rate.error > 0.6 or decay > 3 * (series.time[-1] - onset):
+    lasting: Estimate | Unsupported = Estimate(decay, decay * float(np.hypot(fit.log_time.error, _BLOCK_ERROR)))
+    if fit.log_time.error > 0.6 or decay > 3 * (series.time[-1] - onset):
         lasting = Unsupported("the change shows no clear decay before the observation ends")
-    return Change(when, lasting, strength, shape, float(np.sqrt(chi_squared)))
+    return Change(when, lasting, fit.remaining, strength, shape, float(np.sqrt(chi_squared)))
+
+
+def _caution(residual: ShapeSeries, starts: NDArray[np.int64]) -> float:
+    """A factor on the evidence that is needed. Correlated jitter makes rare excursions that look like changes."""
+    blocks = Blocks.of(residual, starts)
+    values = blocks.sums / np.sqrt(blocks.weights)[:, None]
+    correlation = np.sum(values[1:] * values[:-1]) / (np.sum(values**2) + 1e-300)
+    return float(np.interp(correlation, [0.08, 0.3], [1, 3.5]))

@@ -31,6 +31,7 @@ class ShapeChange:
 
     pulse: Estimate  #: the number of the first changed pulse
     decay_pulses: Estimate | Unsupported  #: the time in which it falls by a factor e
+    remaining: float  #: the share of it that is left after that decay; 0 unless the data demand one
     size: float  #: the rms of the change at its onset, over that of the mean profile
     profile: NDArray[np.float64]  #: (bin,): the change in a pulse of mean brightness, less its mean
     significance: float  #: in standard deviations, before allowing for the search
@@ -140,7 +141,9 @@ def _shape_series(
 
 def _describe(change: Change, to_profile: NDArray[Any], size: float) -> ShapeChange:
     profile = change.shape @ to_profile[: len(change.shape)]
-    return ShapeChange(change.onset, change.decay, float(profile.std() / size), profile, change.significance)
+    return ShapeChange(
+        change.onset, change.decay, change.remaining, float(profile.std() / size), profile, change.significance
+    )
 
 
 def _one_state(known: NDArray[np.bool_], reason: Unsupported) -> States:
