@@ -17,6 +17,7 @@ from fastjit.analysis.acf import AcfComparison
 from fastjit.analysis.correction import HeldOut, ShapeCorrection, correct_ladder
 from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.fluctuations import fluctuation_spectra
+from fastjit.analysis.model_fit import fit_model
 from fastjit.analysis.offpulse import find_off_pulse
 from fastjit.analysis.profiles import as_profiles, shift_profiles
 from fastjit.analysis.shape_scores import ShapeBasis, Timed
@@ -38,6 +39,7 @@ __all__ = [
     "find_shape_changes",
     "find_states",
     "fit_dispersion",
+    "fit_model",
     "fit_noise_model",
     "fit_shape_correction",
     "fluctuation_spectra",

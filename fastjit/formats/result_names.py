@@ -74,6 +74,7 @@ VARIABLES = {
     "mode_toa": ("pulse", "cycles", "shift from the template of the row's mode, drift taken out"),
     "mode_toa_error": ("pulse", "cycles", "error from the fit residual"),
     "change_profile": ("change bin", INPUT, "each abrupt change of shape at its onset"),
+    "model_profile": ("model_component bin", INPUT, "mean profile of each component of the fitted model"),
     "on_energy": ("pulse", "1", "sum over the on-pulse bins, in units of the mean profile's"),
     "off_energy": ("pulse", "1", "the same for off-pulse bins, scaled to the same noise"),
     "brightest_row": ("rank", "1", "the rows of highest on_energy that hold no interference"),

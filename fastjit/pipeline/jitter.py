@@ -1,4 +1,4 @@
-"""Writing up the jitter: per pulse, against averaging and S/N, by arrival time, and after correction by shape."""
+"""Writing up the jitter: per pulse, against averaging and S/N, by arrival time, as a model, and corrected."""
 
 from typing import Any
 
@@ -8,9 +8,13 @@ from numpy.typing import NDArray
 from fastjit.analysis.arrival import ArrivalGroups
 from fastjit.analysis.averaging import scatter_against_snr, scatter_curves
 from fastjit.analysis.correction import correct_ladder
+from fastjit.analysis.estimate import Unsupported
 from fastjit.analysis.jitter import measure_jitter, over_time
 from fastjit.analysis.mean_pulse import MeanPulse, Measured
+from fastjit.analysis.model_fit import ModelFit
 from fastjit.analysis.shape_scores import ShapeBasis, Timed
+from fastjit.formats.model_file import model_text
+from fastjit.model.components import mean_profile
 from fastjit.pipeline.findings import Findings
 from fastjit.pipeline.scrunched import Scrunched
 
@@ -61,6 +65,25 @@ def describe_arrivals(groups: ArrivalGroups, findings: Findings) -> None:
         arrival_scores=groups.scores,
     )
     findings.note(arrival_width=groups.width, brightness_toa_correlation=groups.brightness_correlation)
+
+
+def describe_model(fit: ModelFit | Unsupported, bins: int, findings: Findings) -> None:
+    if isinstance(fit, Unsupported):
+        findings.note(model_components=[], model_jitter_per_pulse=fit, model_misfit=None, model_p_value=None)
+        return
+    findings.put(model_profile=[mean_profile((part,), bins) for part in fit.model.components])
+    findings.note(
+        model_components=[vars(part) for part in fit.components],
+        model_jitter_per_pulse=fit.jitter_per_pulse,
+        model_misfit=fit.reduced_chi_squared,
+        model_p_value=fit.p_value,
+    )
+    if fit.warning:
+        findings.warn(fit.warning)
+    comment = (
+        f"Fitted by fastjit, with a reduced chi-square of {fit.reduced_chi_squared:.2f}. summary.json has the errors."
+    )
+    findings.writer.put_text("model.toml", model_text(fit.model, comment))
 
 
 def describe_correction(

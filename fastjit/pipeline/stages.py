@@ -15,6 +15,8 @@ from fastjit.analysis.arrival import arrival_labels, describe_groups
 from fastjit.analysis.averaging import Ladder
 from fastjit.analysis.fluctuations import plan_fluctuations
 from fastjit.analysis.mean_pulse import MeanPulse
+from fastjit.analysis.model_fit import solve_model
+from fastjit.analysis.model_probes import Probes
 from fastjit.analysis.portrait import Portrait
 from fastjit.analysis.shape_scores import ShapeBasis
 from fastjit.analysis.states import classify_rows
@@ -118,7 +120,9 @@ class Stages:
             )
         arrival = arrival_labels(pulses["toa_residual"], strong, bins, self.arrival_bins)
         layout = plan_fluctuations(mean.profile, mean.noise.window, data.pulse_number, per_row)
-        order = StretchOrder(mean, Ladder.plan(mean.rows, bins), ShapeBasis.of(mean), layout)
+        order = StretchOrder(
+            mean, Ladder.plan(mean.rows, bins), ShapeBasis.of(mean), layout, Probes.over(mean.shape, mean.noise)
+        )
         sums = sum_stretches(data, order, arrival[0], states.state)
         with solving("Solving"):
             in_order, shuffled = sums.rungs.finish(order.ladder, mean, order.basis)
@@ -127,5 +131,6 @@ class Stages:
                 describe_groups(arrival, sums.arrival, pulses, strong, mean.components.variances), findings
             )
             jitter.describe_correction(data, mean, order.basis, in_order, pulses["toa_residual"], findings)
+            jitter.describe_model(solve_model(order.probes, sums.model, per_row, observation.period), bins, findings)
             variability.describe_spectra(data, order, sums, flagged, findings)
         variability.describe_states(data, mean, states, sums.state, findings)

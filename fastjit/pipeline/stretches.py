@@ -1,4 +1,4 @@
-"""The stage that needs pulses in long, even runs: averages, sums by label, and fluctuation spectra."""
+"""The stage that needs pulses in long, even runs: averages, sums by label, spectra and the model's moments."""
 
 from __future__ import annotations
 
@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from fastjit.analysis.averaging import Ladder, Rungs
 from fastjit.analysis.fluctuations import pulse_energies
 from fastjit.analysis.mean_pulse import MeanPulse, aligned_rows
+from fastjit.analysis.model_probes import Probes, ProbeSums
 from fastjit.analysis.shape_scores import ShapeBasis
 from fastjit.formats.cube import cut
 from fastjit.pipeline.scrunched import Scrunched
 from fastjit.reducers.fluctuations import FluctuationLayout, FluctuationSums
-from fastjit.reducers.sums import LabelledSums
+from fastjit.reducers.sums import LabelledSums, segment_of
 
 _STACK_ROWS = 256
 
@@ -26,6 +27,7 @@ class StretchOrder:
     ladder: Ladder
     basis: ShapeBasis
     layout: FluctuationLayout
+    probes: Probes | None  # for the model fit; None if there is no pulse
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class StretchSums:
     arrival: LabelledSums
     state: LabelledSums
     fluctuations: FluctuationSums
+    model: ProbeSums | None
     energies: tuple[NDArray[np.float64], ...]  # (2, usable row) for each stretch: on and off the pulse
     first_rows: NDArray[np.float32]  # (row, bin), aligned
 
@@ -43,6 +46,7 @@ class StretchSums:
             self.arrival.merge(other.arrival),
             self.state.merge(other.state),
             self.fluctuations.merge(other.fluctuations),
+            self.model and other.model and self.model.merge(other.model),
             self.energies + other.energies,
             self.first_rows,
         )
@@ -72,11 +76,13 @@ def _sum(
 ) -> StretchSums:
     mean, window = order.mean, order.mean.noise.window
     aligned = aligned_rows(band, number, mean.drift, mean.noise)
+    variance = window.variance(aligned)
     return StretchSums(
         Rungs.of(aligned, labels[:2], order.ladder, mean, order.basis),
         LabelledSums.of(aligned, labels[2]),
         LabelledSums.of(aligned, labels[3]),
-        FluctuationSums.of(order.layout, aligned, number, window.variance(aligned), rows),
+        FluctuationSums.of(order.layout, aligned, number, variance, rows),
+        order.probes and order.probes.summarise(aligned, variance, segment_of(rows, order.layout.rows)),
         (np.stack(pulse_energies(aligned, mean.profile, window)),),
         aligned[:_STACK_ROWS].copy(),
     )
