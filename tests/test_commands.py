@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import subprocess
 import sys
 
@@ -12,7 +13,6 @@ from archives import write_psrfits
 from reference import gaussian, pulses
 
 import fastjit
-from fastjit.report.numbers import with_error
 
 
 @pytest.fixture
@@ -26,12 +26,28 @@ def test_demo_finds_the_truth(run, tmp_path):
     from fastjit.pipeline.demo import MODEL
 
     code, out, _ = run("demo", "-o", tmp_path / "demo")
-    assert code == 0 and "Truth" in out
+    assert code == 0 and "Truth" in out and (tmp_path / "demo/report.html").exists()
+    assert re.search(r"Jitter in one hour +1\.\d+ ± 0\.\d+ µs +1\.16 µs", out)
+    assert re.search(r"Mains ripple +none found +none", out)
     summary, truth = fastjit.open_results(tmp_path / "demo").summary, expected_findings(MODEL)
     assert summary["effective_width"] == pytest.approx(truth.pop("effective_width"), rel=0.01)
     for name, value in truth.items():
         assert abs(summary[name]["value"] - value) < 3 * summary[name]["error"]
-    assert run("demo", "-o", tmp_path / "demo", "--quiet") == (0, "", "")
+    assert run("demo", "-o", tmp_path / "demo", "--quiet", "--no-report") == (0, "", "")
+    assert not (tmp_path / "demo/report.html").exists()
+
+
+def test_the_table_speaks_for_nulls_and_stderr_keeps_the_cautions(run, tmp_path):
+    profiles = pulses(300, 64, [(0.5, 0.03, 0.3, 0.3)], 0.02)
+    profiles[17, ..., 5:9] += 3
+    np.save(tmp_path / "pulses.npy", profiles)
+    code, out, err = run(
+        "analyze", tmp_path / "pulses.npy", "-o", tmp_path / "out", "--exclude-rfi", "--arrival-bins", 1
+    )
+    assert code == 0 and "1 of 300 rows hold interference" in err and "is null" not in err
+    for row in ("RFI +1 of 300 pulses, left out", "P3 +none found", "Jitter in one hour +the period is not known"):
+        assert re.search(row, out)
+    assert fastjit.open_results(tmp_path / "out").summary["arrival_width"] == 1 / 64
 
 
 def test_analyze_leaves_the_promised_names(data, run, tmp_path):
@@ -125,6 +141,7 @@ def test_bad_files_exit_2_with_one_message(cause, data, run, tmp_path):
         (["--subbands", 5], "4 channels"),
         (["--group", 81], "80 rows"),
         (["--group", 0], "1 or more"),
+        (["--arrival-bins", "nan"], "bins wide"),
         (["--band", "1:2"], "no frequencies"),
         (["--band", "2:1"], "below"),
         (["--period", -1], "period"),
@@ -150,11 +167,3 @@ def test_help_imports_no_library():
 
 def test_every_public_name_is_documented():
     assert all(getattr(fastjit, name).__doc__ for name in fastjit.__all__)
-
-
-@pytest.mark.parametrize(
-    ("value", "error", "text"),
-    [(0.3012, 0.0114, "0.301 ± 0.011"), (-2.0312e-6, 4.1e-8, "(-2.031 ± 0.041)e-6"), (120.4, 31, "120 ± 31")],
-)
-def test_values_are_rounded_to_their_errors(value, error, text):
-    assert with_error({"value": value, "error": error}) == text

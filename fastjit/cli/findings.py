@@ -27,7 +27,7 @@ def print_findings(summary: dict[str, Any], output: str, truth: dict[str, float 
         headings.append("Truth")
         told = {name: "none" if value is None else shown(summary, name, value) for name, value in truth.items()}
         for row, one in zip(rows, found, strict=True):
-            row.append(told.get(one.name, "").partition(" cycles")[0])
+            row.append(told.get(one.name, "").partition(" cycles")[0])  # the unit is beside it
     print_table(f"{summary.name}: {summary.size}", headings, rows)
     page = f"; open {Path(output) / REPORT}" if REPORT in summary["files"] else ""
     print(printable(f"The results are in {output}{page}"))

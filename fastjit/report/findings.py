@@ -11,6 +11,13 @@ from fastjit.report.summary import Summary
 
 #: Reasons that tell of a search that came up empty, perhaps with a limit, and not of one that could not be made.
 _NOT_FOUND = re.compile(r"no (?!pulse|two).*|.* \((?P<limit>[^()]*(?:<|below)[^()]*)\)")
+_PHASES = "jitter_per_pulse", "model_jitter_per_pulse", "equad", "ecorr", "effective_width", "subpulse_spacing"
+_UNITS = {
+    "ripple_hz": " Hz",
+    "modulation_period_pulses": " pulses",
+    "decorrelation_mhz": " MHz",
+    "dm_offset": " pc/cm³",
+}
 _SIGNIFICANT = 3  # standard deviations
 
 
@@ -25,14 +32,13 @@ class Finding:
 
 def shown(summary: Summary, name: str, value: Any) -> str:
     """An estimate or a bare number, in the units of the summary's entry `name`."""
-    if name in ("jitter_per_pulse", "model_jitter_per_pulse", "equad", "ecorr", "effective_width", "subpulse_spacing"):
+    if name in _PHASES:
         return as_phase(value, summary.cycle)
     if name == "jitter_one_hour_s":
         return as_time(value)
     if name == "null_fraction":
         return f"{with_error(value, 0.01)} %"
-    units = {"ripple_hz": " Hz", "modulation_period_pulses": " pulses", "decorrelation_mhz": " MHz"}
-    return with_error(value) + (units | {"dm_offset": " pc/cm³"}).get(name, "")
+    return with_error(value) + _UNITS.get(name, "")
 
 
 def findings(summary: Summary) -> dict[str, list[Finding]]:
@@ -55,6 +61,8 @@ def _entry(summary: Summary, name: str, label: str, sentence: str) -> Finding:
         value = shown(summary, name, summary[name])
         return Finding(name, label, value, sentence.format(value))
     reason = summary.why(name)
+    if name in _PHASES:
+        reason = re.sub(r"(?<=\d)\)$", " cycles)", reason)  # a limit without its unit
     if empty := _NOT_FOUND.fullmatch(reason):
         limit = f" ({empty['limit'].removeprefix('it is ')})" if empty["limit"] else ""
         return Finding(name, label, f"none found{limit}", f"{label}: {reason}.")
@@ -85,7 +93,7 @@ def _jitter(s: Summary) -> Iterator[Finding]:
     label = "Shape correction"
     if s["correction_ratio"] and not s["correction_components"]:
         yield Finding(
-            "correction_ratio", label, "no gain", "Correcting TOAs by shape gains nothing, so none is applied."
+            "correction_ratio", label, "no gain", f"Correcting the TOAs of single {s.row}s by shape gains nothing."
         )
     elif s["correction_ratio"]:
         ratio, shapes = with_error(s["correction_ratio"]), counted(s["correction_components"], "component")
@@ -95,7 +103,7 @@ def _jitter(s: Summary) -> Iterator[Finding]:
         yield _entry(s, "correction_ratio", label, "")
     yield from _if_found(s, "median_snr", f"Median S/N of a {s.row}", f"The median {s.row} has an S/N of {{}}.")
     yield _entry(s, "effective_width", "Effective width", "The template's effective width is {}.")
-    yield _entry(s, "drift_per_pulse", "Drift, cycles per pulse", "A drift of {} cycles per pulse was taken out.")
+    yield _entry(s, "drift_per_pulse", "Drift (cycles/pulse)", "A drift of {} cycles per pulse was taken out.")
 
 
 def _band(s: Summary) -> Iterator[Finding]:
@@ -110,13 +118,13 @@ def _band(s: Summary) -> Iterator[Finding]:
     if s["options"]["subbands"] == 1:
         return
     sentence = "The weakest correlation between the TOAs of two subbands is {}."
-    yield _entry(s, "min_subband_correlation", "Weakest subband correlation", sentence)
+    yield _entry(s, "min_subband_correlation", "Weakest correlation", sentence)
     yield from _if_found(s, "decorrelation_mhz", "Decorrelation scale", "The jitter decorrelates over {}.")
     if s["rank_two_needed"]:
         sentence = "One shared term does not explain the correlations between subbands: it takes rank two or more."
         yield Finding("rank_two_needed", "Rank two", "needed", sentence)
     sentence = "Jitter goes as frequency to the power {}."
-    yield from _if_found(s, "jitter_frequency_index", "Jitter's frequency index", sentence)
+    yield from _if_found(s, "jitter_frequency_index", "Frequency index", sentence)
     yield from _if_found(s, "dm_offset", "DM offset", "The DM is {} above that of the portrait.")
 
 
@@ -131,7 +139,7 @@ def _variability(s: Summary) -> Iterator[Finding]:
         yield Finding("null_fraction", "Nulls", f"none found ({limit})", f"No nulls are found: their share is {limit}.")
     if (s["modes"] or 0) > 1:
         yield _entry(s, "modes", "Modes", "The pulsar switches between {} modes.")
-    elif "modes" not in s.why("null_fraction"):
+    elif "modes" not in s.why("null_fraction"):  # too few rows give one mode, unsearched
         yield _entry(s, "modes", "Modes", "No switching between modes is found.")
     for change in s["shape_changes"] or ():
         onset, decay = with_error(change["pulse"]), change["decay_pulses"]
@@ -139,7 +147,7 @@ def _variability(s: Summary) -> Iterator[Finding]:
         sentence = f"The shape changes abruptly at pulse {onset}, by {change['size']:.1%} of the profile, and {fate}."
         yield Finding("shape_changes", "Shape change", f"at pulse {onset}; {fate}", sentence)
     sentence = "Principal components of the shape that stand above the noise: {}."
-    yield _entry(s, "significant_components", "Significant components", sentence)
+    yield _entry(s, "significant_components", "Principal components", sentence)
     yield _entry(s, "modulation_period_pulses", "P3", "The pulses are modulated with a period P3 of {}, or an alias.")
     sentence = "Subpulses drift with a spacing P2 of {}; positive is towards later phases."
     yield from _if_found(s, "subpulse_spacing", "P2", sentence)
@@ -151,9 +159,9 @@ def _interference(s: Summary) -> Iterator[Finding]:
         for name, noun, total in (("rfi_rows", s.row, s["pulses"]), ("rfi_channels", "channel", s["channels"]))
         if s[name] is not None
     }
-    if hit := " and ".join(f"{count} of {total} {noun}s" for noun, (count, total) in searched.items() if count):
+    if hit := " and ".join(f"{count} of {counted(total, noun)}" for noun, (count, total) in searched.items() if count):
         fate = "left out" if s["options"].get("exclude_rfi") else "still in the results"
-        yield Finding("rfi_rows", "RFI", f"{hit}, {fate}", f"Interference is flagged in {hit}, which are {fate}.")
+        yield Finding("rfi_rows", "RFI", f"{hit}, {fate}", f"Interference is flagged in {hit}; those data are {fate}.")
     elif searched:
         yield Finding("rfi_rows", "RFI", "none found", f"No interference is found in any {' or '.join(searched)}.")
     else:

@@ -13,7 +13,7 @@ from fastjit.report.marks import WHOLE, Axis, Figure, Level, Mark, Panel, Points
 
 FONT, LINE, KEY = 12, 18, 26  # the size of text, the height of a line of it, and the width of a legend's sample
 BAR_GAP, BAR_WIDTH = 8, 10  # of the colour bar
-_LEFT, _RIGHT, _RIGHT_OF_IMAGE, _BOTTOM, _LETTER = 64, 16, 80, 48, 6.7
+_LEFT, _RIGHT, _RIGHT_OF_IMAGE, _BOTTOM, _LETTER = 70, 14, 92, 48, 6.9
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 

@@ -15,7 +15,7 @@ INK, GREY, BLANK = "#1d2430", "#858c96", "#d9dce1"
 HEAT = "#0b0a1f", "#35136b", "#80247c", "#c8405f", "#f47c3c", "#fcc35a", "#fffbd6"
 ORDER = "#3b2a8c", "#1f77b4", "#1aa187", "#8fb32f", "#e69f00", "#d1342b"
 
-THIRD, HALF, TWO_THIRDS, WHOLE = 320, 480, 640, 960  # widths of a panel, in pixels
+HALF, WHOLE = 480, 960  # widths of a panel, in pixels
 _UNEVEN_CELLS = 512
 
 
@@ -108,7 +108,7 @@ class Panel:
     image: Image | None = None
     title: str = ""
     width: int = HALF
-    height: int = 270  #: of the axes alone
+    height: int = 270  #: of the axes alone; the tallest in a row sets that of all
 
 
 @dataclass(frozen=True)

@@ -16,14 +16,14 @@ def plain(value: float) -> str:
 
 def with_error(estimate: Any, unit: float = 1.0) -> str:
     """A number, or a {"value", "error"} of the summary to the second digit of its error, in multiples of `unit`."""
-    if estimate is None or value_of(estimate) is None:
+    if value_of(estimate) is None:
         return "not measured"
     value = value_of(estimate) / unit
     error = (estimate["error"] or 0) / unit if isinstance(estimate, dict) else 0
     if error <= 0:
         return plain(value)
     size = math.floor(math.log10(max(abs(value), error)))
-    power = 0 if -3 < size < 7 else size
+    power = 0 if -4 < size < 7 else size
     digits = min(max(1 - math.floor(math.log10(error)) + power, 0), 8)
     text = f"{value / 10**power:z.{digits}f} ± {error / 10**power:.{digits}f}"
     return f"({text})e{power}" if power else text
@@ -46,6 +46,8 @@ def as_time(estimate: Any, seconds: float = 1.0) -> str:
 
 def as_phase(estimate: Any, cycle: float | None) -> str:
     """A value in cycles, and as a time too if a `cycle` is so many seconds."""
+    if value_of(estimate) is None:
+        return with_error(None)
     text = f"{with_error(estimate)} cycles"
     return f"{text} = {as_time(estimate, cycle)}" if cycle else text
 

@@ -55,6 +55,11 @@ def _text(text: object) -> str:
     return html.escape("".join(letter if letter.isprintable() else " " for letter in str(text)))
 
 
+def _prose(text: str) -> str:
+    """With no break between a value and its error."""
+    return _text(text).replace(" ± ", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}")
+
+
 def _list(items: Iterable[str]) -> str:
     return "<ul>" + "".join(f"<li>{_text(item)}</li>" for item in items) + "</ul>"
 
@@ -82,7 +87,7 @@ def _headlines(found: Iterable[Finding]) -> str:
 
 
 def _sentences(found: list[Finding]) -> str:
-    items = (f"<li{'' if one.measured else ' class=soft'}>{_text(one.sentence)}</li>" for one in found)
+    items = (f"<li{'' if one.measured else ' class=soft'}>{_prose(one.sentence)}</li>" for one in found)
     return f"<ul>{''.join(items)}</ul>"
 
 
@@ -94,7 +99,7 @@ def _section(section: Section) -> str:
     beside = ' class="beside"' if frames[-1].corner[0] + frames[-1].panel.width <= HALF else ""
     return (
         f'<section id="{section.name}"><h2>{section.title}</h2><figure{beside}>{"".join(map(panel_svg, frames))}'
-        f"<figcaption>{_text(figure.reading)}</figcaption></figure>{_table(figure.table)}</section>"
+        f"<figcaption>{_prose(figure.reading)}</figcaption></figure>{_table(figure.table)}</section>"
     )
 
 

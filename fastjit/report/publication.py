@@ -61,8 +61,9 @@ class _Painter:
         self._sheet.text(*self._at(frame.left, 19), frame.panel.title, weight="bold")
         for x, y, mark in frame.legend:
             ends = [x + 12] if isinstance(mark, Points) else [x, x + KEY - 6]
-            style = _style(mark) | {"markersize": 6 * _POINTS, "linewidth": 1.6 * _POINTS}
-            self._sheet.add_artist(Line2D(*zip(*(self._at(end, y) for end in ends), strict=True), **style))
+            across, up = np.transpose([self._at(end, y) for end in ends])
+            sample = _style(mark) | {"markersize": 6 * _POINTS, "linewidth": 1.6 * _POINTS}
+            self._sheet.add_artist(Line2D(across, up, **sample))
             self._sheet.text(*self._at(x + KEY, y + 4), mark.label)
 
     def _at(self, x: float, y: float) -> tuple[float, float]:

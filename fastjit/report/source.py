@@ -70,9 +70,8 @@ class Source:
     def intensity(self) -> str:
         return "Intensity (mean peak = 1)" if self.summary.has_pulse else "Intensity (input units)"
 
-    @functools.cached_property
-    def whole(self) -> View:
-        return View(self.summary["bins"], 0, self.summary["bins"])
+    def whole(self, most: int = _MOST_PHASES) -> View:
+        return View(self.summary["bins"], 0, self.summary["bins"], most)
 
     @functools.cached_property
     def view(self) -> View:
@@ -80,7 +79,7 @@ class Source:
         profile, off, bins = self["mean_profile"], self["off_pulse"], self.summary["bins"]
         on = np.flatnonzero((profile > _FAINTEST * self.peak) & (~off if off.size else True))
         if not (self.summary.has_pulse and on.size):
-            return self.whole
+            return self.whole()
         gaps = np.diff(on, append=on[0] + bins)
         first, span = int(on[(gaps.argmax() + 1) % len(on)]), bins - int(gaps.max()) + 1
         margin = max(span // 4, 6)
@@ -90,10 +89,10 @@ class Source:
 
 
 class View:
-    """A run of `count` phase bins, which may wrap round the turn, averaged down to a few hundred."""
+    """A run of `count` phase bins, which may wrap round the turn, averaged down to at most `most` phases."""
 
-    def __init__(self, bins: int, first: int, count: int) -> None:
-        self._bins, self._size = first + np.arange(count), -(-count // _MOST_PHASES)
+    def __init__(self, bins: int, first: int, count: int, most: int = _MOST_PHASES) -> None:
+        self._bins, self._size = first + np.arange(count), -(-count // most)
         self._index = self._bins % bins
         self.phase = block_means(self._bins / bins, self._size)
         self.axis = Axis("Phase (cycles)", limits=(self.phase[0], self.phase[-1]))
@@ -107,11 +106,11 @@ class View:
         return phase - np.round(phase - self.phase.mean())
 
 
-def block_means(values: NDArray[Any], size: int, axis: int = -1) -> NDArray[np.float64]:
-    """Means of `size` neighbours along an axis, leaving out NaN."""
-    known, starts = np.isfinite(values), np.arange(0, values.shape[axis], size)
-    count = np.add.reduceat(known, starts, axis, np.int64)
-    return np.add.reduceat(np.where(known, values, 0), starts, axis, np.float64) / np.where(count, count, np.nan)
+def block_means(values: NDArray[Any], size: int) -> NDArray[np.float64]:
+    """Means of `size` neighbours along the last axis, leaving out NaN."""
+    known, starts = np.isfinite(values), np.arange(0, values.shape[-1], size)
+    count = np.add.reduceat(known, starts, -1, np.int64)
+    return np.add.reduceat(np.where(known, values, 0), starts, -1, np.float64) / np.where(count, count, np.nan)
 
 
 def block_peaks(values: NDArray[Any], most: int = MOST_POINTS) -> NDArray[np.int64]:

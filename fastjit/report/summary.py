@@ -1,6 +1,7 @@
 """summary.json as the report reads it: results of any age, in which any entry may be missing."""
 
 import re
+from pathlib import PurePath
 from typing import Any
 
 from fastjit.report.numbers import counted
@@ -43,7 +44,7 @@ class Summary(dict[str, Any]):
 
     @property
     def name(self) -> str:
-        return self["source"] or self["input"]
+        return self["source"] or PurePath(self["input"]).name or self["input"]
 
     @property
     def size(self) -> str:

@@ -48,7 +48,7 @@ def _mark(frame: Frame, mark: Mark) -> str:
     if isinstance(mark, Level):
         mark = Line([frame.x.low, frame.x.high], [mark.y] * 2, colour=mark.colour, dashed=True, width=1.2)
     places = _place(frame, mark.x, mark.y)
-    seen = np.isfinite(places).all(axis=0)
+    seen = np.isfinite(places[0] + places[1])
     if isinstance(mark, Line):
         starts = (seen & ~np.r_[False, seen[:-1]])[seen].tolist()
         steps = np.diff(places[:, seen].astype(np.int64), prepend=0).tolist()
@@ -112,7 +112,7 @@ def _colour_bar(frame: Frame) -> Iterator[str]:
         for y, text in _ticks(frame.colours, frame.bottom, frame.top):
             yield _stroke(f"M{left + BAR_WIDTH} {y:.1f}h3", INK, 0.8)
             yield _text(left + BAR_WIDTH + 5, y + 4, text, "start")
-        yield _text(frame.panel.width - 12, (frame.top + frame.bottom) / 2, frame.colours.label, upright=True)
+        yield _text(frame.panel.width - 16, (frame.top + frame.bottom) / 2, frame.colours.label, upright=True)
 
 
 def _picture(fractions: NDArray[np.float64], x: float, y: float, width: float, height: float) -> str:

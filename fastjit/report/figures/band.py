@@ -8,16 +8,19 @@ from numpy.typing import NDArray
 
 from fastjit.analysis.correlation import column_phasors, usable_residuals
 from fastjit.analysis.estimate import Unsupported
-from fastjit.report.marks import GREEN, GREY, HALF, SKY, Axis, Figure, Image, Level, Line, Mark, Panel, Points
+from fastjit.report.marks import GREEN, GREY, SKY, Axis, Figure, Image, Level, Line, Mark, Panel, Points
 from fastjit.report.numbers import counted, with_error
 from fastjit.report.source import MOST_CELLS, Source, known, thinned
 
 _ONE_SUBBAND = Unsupported("there is only one subband")
-_MOST_BARS = 400
+_MOST_BARS, _SQUARE = 400, 318
 
 
-def _matrix(source: Source, name: str, noun: str, title: str) -> tuple[Panel, NDArray[Any], int]:
-    """The panel of a correlation matrix, its values off the diagonal, and the step between those that it shows."""
+def _matrix(source: Source, name: str, noun: str, title: str, span: float = 0.01) -> tuple[Panel, NDArray[Any], int]:
+    """The panel of a correlation matrix, its values off the diagonal, and the step between those that it shows.
+
+    Its colours span at least `span`, so that they do not make much of differences that are only noise.
+    """
     step = source.step(name, MOST_CELLS)
     values = source.part(name, step, slice(None, None, step))
     places, axis = source.frequencies(noun)
@@ -25,8 +28,8 @@ def _matrix(source: Source, name: str, noun: str, title: str) -> tuple[Panel, ND
     image = Image.at(values, places[::step], places[::step], "Correlation")
     if known(between):
         low, high = np.clip([np.nanmin(between), np.nanmax(between)], -1, 1)
-        image = dataclasses.replace(image, scale=Axis("Correlation", limits=(min(low, high - 0.01), high)))
-    return Panel(axis, axis, image=image, title=title, height=HALF - 144), between, step
+        image = dataclasses.replace(image, scale=Axis("Correlation", limits=(min(low, high - span), high)))
+    return Panel(axis, axis, image=image, title=title, height=_SQUARE), between, step
 
 
 def subbands(source: Source) -> Figure | Unsupported:
@@ -57,7 +60,8 @@ def subbands(source: Source) -> Figure | Unsupported:
         dataclasses.replace(raw, marks=[Points(places[pair[:1]], places[pair[1:]], colour=SKY, size=7)]),
     ]
     if "subband_correlation_corrected" in source:
-        corrected, between, _ = _matrix(source, "subband_correlation_corrected", "subband", "Less radiometer noise")
+        span = float(np.clip(1 - np.nanmin(between), 0.01, 1))
+        corrected, between, _ = _matrix(source, "subband_correlation_corrected", "subband", "Less the noise", span)
         panels += [corrected] * known(between)
     return Figure(
         panels,
@@ -70,6 +74,8 @@ def subbands(source: Source) -> Figure | Unsupported:
 
 
 def channels(source: Source) -> Figure | Unsupported:
+    if source.summary["channels"] == 1:
+        return Unsupported("there is only one channel")
     if "channel_correlation" not in source:
         return Unsupported("it needs analyze --per-channel")
     panel, between, step = _matrix(source, "channel_correlation", "channel", "")

@@ -31,7 +31,7 @@ def stack(source: Source) -> Figure | Unsupported:
 
 
 def waterfall(source: Source) -> Figure | Unsupported:
-    view, panels = source.whole, []
+    view, panels = source.whole(), []
     parts, starts = view(source["subintegration_profile"]) / source.peak, source["subintegration_row"]
     if len(parts) > 1:
         middles = starts + (np.median(np.diff(starts)) - 1) / 2
@@ -54,7 +54,7 @@ def waterfall(source: Source) -> Figure | Unsupported:
 
 
 def profile(source: Source) -> Figure:
-    summary, view = source.summary, source.whole
+    summary, view = source.summary, source.whole(1024)
     mean, off = source["mean_profile"] / source.peak, source["off_pulse"]
     marks = [Line(view.phase, view(mean), "mean profile", INK)]
     if off.any():
@@ -66,10 +66,12 @@ def profile(source: Source) -> Figure:
         number, step, size = source["pulse_number"], source.step("toa_residual"), source.step("toa_residual", 64)
         factor, unit = source.toa_unit(toa)
         dots: list[Points | Level] = [
-            Points(number[::step], factor * toa[::step], f"one {summary.row}", GREY, size=2.5 if size > 4 else 5),
+            Points(
+                number[::step], factor * toa[::step], f"one {summary.row}", GREY, size=2.5 if known(toa, 300) else 5
+            ),
             Level(0, colour=INK),
         ]
-        if size > 4:
+        if size > 4 and known(toa, len(toa) // 2):
             dots.append(Points(block_means(number, size), factor * block_means(toa, size), f"mean of {size}", size=5))
         panels.append(Panel(Axis("Pulse number", whole=True), Axis(f"TOA residual ({unit})"), dots))
         reading += (

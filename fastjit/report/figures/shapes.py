@@ -109,7 +109,7 @@ def arrival(source: Source) -> Figure | Unsupported:
     for index, scores in enumerate(source.part("arrival_scores", step).T[:_COMPONENTS]):
         marks += [
             Line(factor * toa, scores, colour=SERIES[index], width=1),
-            Points(factor * toa, scores, f"component {index + 1}", SERIES[index], size=5),
+            Points(factor * toa, scores, f"PC {index + 1}", SERIES[index], size=5),
         ]
     found = summary["brightness_toa_correlation"]
     result = f" Brightness and TOA have a rank correlation of {with_error(found)}; negative is bright and early."
@@ -119,8 +119,8 @@ def arrival(source: Source) -> Figure | Unsupported:
             Panel(Axis(f"Arrival time ({unit})"), Axis("Mean dot product (σ)"), marks),
         ],
         f"Mean profiles in ranges of TOA {as_phase(summary['arrival_width'], summary.cycle)} wide, from early (violet) "
-        "to late (red), and how much of each principal component they hold. Shapes that change steadily with arrival "
-        f"time can be used to correct it.{result if found else ''}",
+        "to late (red), and how much of each principal component (PC) they hold. Shapes that change steadily with "
+        f"arrival time can be used to correct it.{result if found else ''}",
     )
 
 

@@ -121,14 +121,13 @@ def interference(source: Source) -> Figure | Unsupported:
         return Unsupported(summary.why("rfi_rows"))
     ripple = [
         [with_error(line["frequency_hz"]), with_error(line["amplitude"]), as_phase(line["toa_error"], summary.cycle)]
-        if line["toa_error"] is not None
-        else [with_error(line["frequency_hz"]), with_error(line["amplitude"]), "–"]
         for line in summary["ripple_lines"] or ()
     ]
+    crowded = max(source.step("rfi_score"), source.step("channel_rfi_score")) > 1
+    peaks = " Where there are too many to draw, each dot is the highest of its neighbours." if crowded else ""
     return Figure(
         panels,
-        "The evidence for interference; above the line it is flagged. Where there are too many points to draw, each is "
-        "the highest of its neighbours, and scores below 0.01 are drawn there.",
+        f"The evidence for interference; above the line it is flagged, and --exclude-rfi leaves it out.{peaks}",
         Table(["Mains ripple (Hz)", "Amplitude (input units)", "TOA error of one pulse"], ripple) if ripple else None,
     )
 

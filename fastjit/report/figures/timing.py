@@ -34,11 +34,13 @@ def averaging(source: Source) -> Figure | Unsupported:
         ]
         return Panel(_AVERAGED, Axis(label, log=True), [mark for mark in marks if known(np.asarray(mark.y))])
 
+    faint = source["toas_set_aside"] > 0.1 * source["toas_used"]
+    bias = f" Up to N = {pulses[faint].max():.0f}, only the brighter averages could be timed." if faint.any() else ""
     return Figure(
         [panel("toa_scatter", f"TOA scatter ({unit})", factor), panel("mean_mismatch", "Mean mismatch", 1)],
         "Jitter is the height above the dashed line. Independent pulses give slopes of −0.5 and −1. A departure that "
         "the shuffled pulses share comes from a heavy tail or from faint pulses; one that they do not share is a "
-        f"correlation from pulse to pulse.{_slopes(summary, 'scatter')}{_slopes(summary, 'mismatch')}",
+        f"correlation from pulse to pulse.{bias}{_slopes(summary, 'scatter')}{_slopes(summary, 'mismatch')}",
     )
 
 
