@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +13,8 @@ from numpy.typing import NDArray
 from fastjit.analysis.noise import Noise
 from fastjit.analysis.template import Template, normalise_template
 
-_FALSE_ALARM_SIGMA = 4.0
+_MOST_STEPS = 64
+_MARGIN = 2.0  # noise passes the edge of its singular values by this much less than once in a thousand
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,24 @@ class Portrait:
             np.array([normalise_template(profiles[i].astype(np.float64)).profile for i in order]), frequency[order]
         )
 
+    def steps(self, frequency: NDArray[np.float64]) -> list[tuple[slice, Template]]:
+        """Runs of the channels at these frequencies, each with its template. More than 64 share them."""
+        edges = np.unique(np.linspace(0, len(frequency), _MOST_STEPS + 1).astype(int)).tolist()
+        return [(run := slice(*pair), self.at(frequency[run].mean())) for pair in itertools.pairwise(edges)]
+
     def at(self, frequency: float) -> Template:
         """Interpolated between its two nearest profiles. Beyond its ends, the last one stands."""
         place = float(np.interp(frequency, self.frequency, np.arange(len(self.frequency))))
         below = min(int(place), len(self.frequency) - 2)
         share = place - below
         return normalise_template((1 - share) * self.profiles[below] + share * self.profiles[below + 1])
+
+
+def runs_within(steps: list[tuple[slice, Any]], channels: slice) -> Iterator[tuple[slice, Any]]:
+    """The part of each run that lies among some channels, counted from the first of those."""
+    for run, value in steps:
+        if (start := max(run.start, channels.start)) < (stop := min(run.stop, channels.stop)):
+            yield slice(start - channels.start, stop - channels.start), value
 
 
 def denoise_portrait(
@@ -59,7 +74,7 @@ def denoise_portrait(
     table = np.ascontiguousarray(difference[:, :kept]).view(np.float64) * np.sqrt(2)
     left, roots, right = np.linalg.svd(table, full_matrices=False)
     edge = np.sqrt(table.shape).sum()
-    clear = roots > edge + _FALSE_ALARM_SIGMA / 2
+    clear = roots > edge + _MARGIN
     # Gavish and Donoho's shrinkage, which takes out the noise that a significant component still holds.
     roots = (
         np.sqrt(np.maximum((roots**2 - sum(table.shape)) ** 2 - 4 * table.size, 0)) / np.maximum(roots, 1e-300) * clear

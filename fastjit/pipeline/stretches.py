@@ -82,7 +82,7 @@ def _sum(
         LabelledSums.of(aligned, labels[2]),
         LabelledSums.of(aligned, labels[3]),
         FluctuationSums.of(order.layout, aligned, number, variance, rows),
-        order.probes and order.probes.summarise(aligned, variance, segment_of(rows, order.layout.rows)),
+        order.probes.summarise(aligned, variance, segment_of(rows, order.layout.rows)) if order.probes else None,
         (np.stack(pulse_energies(aligned, mean.profile, window)),),
         aligned[:_STACK_ROWS].copy(),
     )

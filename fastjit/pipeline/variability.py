@@ -40,7 +40,8 @@ def describe_states(data: Scrunched, mean: MeanPulse, states: States, sums: Labe
         null_fraction=states.null_fraction,
         mode_scale_rows=states.mode_scale,
         shape_changes=[
-            {name: getattr(c, name) for name in ("pulse", "decay_pulses", "size", "significance")} for c in changes
+            {name: getattr(c, name) for name in ("pulse", "decay_pulses", "remaining", "size", "significance")}
+            for c in changes
         ],
     )
     if states.modes < 2:
