@@ -125,7 +125,7 @@ def test_bad_input_exits_2_with_one_message_and_no_output(make, options, cause, 
 )
 def test_a_nonsensical_template(name, cause, files, run):
     np.save(files / "flat.npy", np.ones(64))
-    np.savetxt(files / "nan.txt", np.r_[np.arange(20), np.nan])
+    np.savetxt(files / "nan.txt", np.r_[gaussian(20), np.nan])
     np.savetxt(files / "short.txt", [1, 2, 1])
     code, out, err = run("toas", files / "a.fits", "--template", files / name)
     assert (code, out) == (2, "") and name in err and cause in err

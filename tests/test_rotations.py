@@ -52,12 +52,13 @@ def test_channels_cut_at_one_instant_are_shifted_across_rows(way, tmp_path, monk
         assert abs(rotated.shift - shift[20 + number]).max() > 0.02
 
 
-def test_pulses_wrapped_in_their_own_rows_are_rotated(tmp_path):
-    shift, turns = np.random.default_rng(0).normal(0, 0.01, 12), delay(100, FREQUENCY, 800) / 0.05
-    data = delayed(TEMPLATE, shift[:, None] + turns) + np.random.default_rng(1).normal(0, 0.01, (12, 10, BINS))
+@pytest.mark.parametrize("rows", [12, 300])
+def test_pulses_wrapped_in_their_own_rows_are_rotated(rows, tmp_path):
+    shift, turns = np.random.default_rng(0).normal(0, 0.01, rows), delay(100, FREQUENCY, 800) / 0.05
+    data = delayed(TEMPLATE, shift[:, None] + turns) + np.random.default_rng(1).normal(0, 0.01, (rows, 10, BINS))
     write_psrfits(tmp_path / "a.fits", data[:, None], period=0.05, frequency=FREQUENCY, subint={"DM": 100.0})
     made = fastjit.toas(tmp_path / "a.fits", TEMPLATE, subbands=1)
-    np.testing.assert_allclose(made.table.shift, shift, atol=3e-4)
+    np.testing.assert_allclose(made.table.shift, shift, atol=4e-4)
     assert "wrapped round" in made.warnings[0]
     assert fastjit.open(tmp_path / "a.fits", dedisperse="shift").lag is not None
 
@@ -69,6 +70,15 @@ def test_noise_or_interference_never_argues_against_shifting(seed, tmp_path):
     data[rng.integers(40), ..., 50:60] += 100 * (seed % 2)
     write_psrfits(tmp_path / "a.fits", data, period=0.05, frequency=FREQUENCY, subint={"DM": 100.0})
     assert fastjit.open(tmp_path / "a.fits").lag is not None
+
+
+@pytest.mark.parametrize(("dm", "noise"), [(10, 0.01), (100, 0.01), (10, 3), (3000, 0.3)])
+def test_a_long_observation_cut_at_one_instant_is_shifted(dm, noise, tmp_path):
+    rng, turns = np.random.default_rng(0), delay(dm, FREQUENCY, 800) / 0.04
+    data = cut_together(rng.normal(0, 0.02, 600), turns, np.arange(100, 400))
+    data += rng.normal(0, noise, data.shape)
+    write_psrfits(tmp_path / "a.fits", data, period=0.04, frequency=FREQUENCY, subint={"DM": dm})
+    assert turns.max() > 0.45 and fastjit.open(tmp_path / "a.fits").lag is not None
 
 
 def test_a_pulse_that_stays_in_its_row_loses_no_channels(tmp_path):

@@ -105,10 +105,13 @@ class Table:
         return found
 
 
-def read_headers(file: IO[bytes], last: str) -> dict[str, tuple[Cards, Table]]:
+Units = dict[str, tuple[Cards, Table]]
+
+
+def read_headers(file: IO[bytes], last: str) -> Units:
     """Each unit by name, PRIMARY first. A file may end in anything once the unit `last` is whole."""
     size, position = os.fstat(file.fileno()).st_size, 0
-    units: dict[str, tuple[Cards, Table]] = {}
+    units: Units = {}
     while position < size:
         try:
             cards = _read_cards(file, position)

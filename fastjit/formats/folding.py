@@ -68,7 +68,7 @@ def _with_dm(series: Series, given: float | None, predicted: float | None) -> Se
     header, remarks, frequency = series.header, series.remarks, series.frequency
     dm = next((value for value in (given, predicted or None, header.dm) if value is not None), None)
     if series.packing.channels == 1:
-        dm = header.dm or dm
+        dm = header.dm or dm if given is None else given
     elif dm is None:
         remarks += ("No DM is known, so the channels are not dedispersed; give --dm.",)
     elif dm and frequency is None:

@@ -6,7 +6,6 @@ import dataclasses
 import functools
 import hashlib
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,53 +13,11 @@ from numpy.typing import NDArray
 from fastjit.errors import InputError
 from fastjit.formats.cube import Cube
 from fastjit.formats.dispersion import SLIVER, dispersion_delay, in_gates, lag_in_bins
+from fastjit.formats.metadata import Header, Rows
 from fastjit.limits import check_channels, check_samples
 
 SECONDS_PER_DAY = 86400
 EARLIEST_MJD = 30000  # an epoch before this was never filled in
-
-
-@dataclass(frozen=True)
-class Header:
-    """What holds for a whole observation. None means unknown."""
-
-    source: str | None = None
-    telescope: str | None = None
-    frontend: str | None = None
-    backend: str | None = None
-    dm: float | None = None  # pc cm⁻³
-    dm_removed: float = 0.0  # the part of it that is already out of the samples
-    reference_frequency: float | None = None  # MHz; dedispersion leaves this frequency in place
-    channel_width: float | None = None  # MHz
-    backend_delay: float = 0.0  # s, to add to every TOA
-    polarisation: str = "INTEN"  # INTEN, IQUV, AABB or AABBCRCI
-    gate: float = 1.0  # the turns that the bins span
-    #: Whether a row starts at one instant in all channels, as DSPSR cuts it. If not, they hold one rotation.
-    cut_together: bool | None = False
-
-    @property
-    def intensity_products(self) -> int:
-        """How many of the first polarisation products add up to total intensity."""
-        return 2 if self.polarisation.startswith("AABB") else 1
-
-
-@dataclass(frozen=True)
-class Rows:
-    """One value for each row; NaN means unknown. A float64 MJD resolves only 0.6 µs, hence two parts."""
-
-    pulse_number: NDArray[np.int64]
-    period: NDArray[np.float64]  # s
-    duration: NDArray[np.float64]  # s
-    epoch_day: NDArray[np.float64]  # whole MJD
-    epoch_seconds: NDArray[np.float64]  # from that day's start to the leading edge of bin 0
-
-    @classmethod
-    def unknown(cls, count: int) -> Rows:
-        """Consecutive single pulses."""
-        return cls(np.arange(count), *(np.broadcast_to(np.nan, count),) * 4)
-
-    def __getitem__(self, rows: Any) -> Rows:
-        return Rows(*(column[rows] for column in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,7 +88,7 @@ class Observation:
         """A digest of the data, their metadata and some options; None if a change to the data could not be seen."""
         if (fingerprint := self.cube.fingerprint()) is None:
             return None
-        digest = hashlib.sha256(repr((fingerprint, self.header, options)).encode())
+        digest = hashlib.sha256(repr((fingerprint, self.header, self.rotates_rows, options)).encode())
         for column in vars(self.rows).values():
             digest.update(column.tobytes())
         return digest.hexdigest()

@@ -13,7 +13,8 @@ from fastjit.errors import InputError
 from fastjit.formats.cube import Shape, cut, within
 from fastjit.formats.files import open_input
 from fastjit.formats.fits import Cards, Table
-from fastjit.formats.psrfits_file import describe, read_frequencies, read_history, read_start, read_units
+from fastjit.formats.psrfits_file import describe, read_frequencies, read_history, read_units
+from fastjit.formats.psrfits_times import read_start
 from fastjit.formats.series import Packing, Series, Stretch
 from fastjit.limits import check_channels
 

@@ -46,10 +46,14 @@ def find_kind(path: Path) -> Kind | None:
             return kind
     if is_sigproc(head):
         return Kind.SIGPROC
-    if head and (found := find_encoding(head)):
-        return Kind.INF if is_inf(decode(head[found[1] :], found[0])) else Kind.TEXT
-    # A .dat file has no header, so only its companion tells.
-    return Kind.DAT if head and not _is_timer(head) and path != inf_of(path) and inf_of(path).is_file() else None
+    found = find_encoding(head) if head else None
+    if found and is_inf(decode(head[found[1] :], found[0])):
+        return Kind.INF
+    # A .dat file has no header, and may even look like text, so only its companion tells.
+    headless = path.suffix.lower() == ".dat" or not (found or _is_timer(head) or path.suffix.lower() == ".inf")
+    if head and headless and inf_of(path).is_file():
+        return Kind.DAT
+    return Kind.TEXT if found else None
 
 
 def companion(path: Path, suffix: str) -> Path:

@@ -13,7 +13,7 @@ from fastjit.formats.dispersion import SLIVER
 from fastjit.formats.observation import Observation
 
 _RUNS, _RUN_ROWS, _RUN_VALUES = 4, 32, 2**16
-_BANDS, _BAND_CHANNELS = 8, 8
+_BANDS, _BAND_CHANNELS = 4, 8
 
 
 def emitting_bins(profile: NDArray[Any]) -> NDArray[np.bool_]:
@@ -64,11 +64,12 @@ def _spread(size: int, count: int, each: int) -> list[slice]:
 def _sum_both_ways(observation: Observation, rows: slice) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Over some of the channels: the (bin,) mean, and (2, row, bin) departures from it, rotated and shifted."""
     mean, changes = np.zeros(observation.bins), np.zeros((2, length(rows), observation.bins))
+    rotated = dataclasses.replace(observation, rotates_rows=True)
     bands = _spread(observation.channels, _BANDS, _BAND_CHANNELS)
     for channels in (part for band in bands for part in cut(band, _BAND_CHANNELS, band.start)):
         request = Request.of(observation, rows, channels)
         assert request.lag is not None
-        ways = np.stack([_values(way, observation) for way in (dataclasses.replace(request, lag=None), request)])
+        ways = np.stack([_values(way, observation) for way in (Request.of(rotated, rows, channels), request)])
         for both, lag in zip(ways.transpose(2, 0, 1, 3), request.lag, strict=True):
             usable = (abs(both) < 1e100).all(axis=(0, 2))
             if usable.sum() > 1:

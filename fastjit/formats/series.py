@@ -150,7 +150,7 @@ def join_series(parts: list[Series], name: str) -> Series:
         for trait, differs in (
             ("source", part.header.source != first.header.source),
             ("telescope", part.header.telescope != first.header.telescope),
-            ("DM", part.header.dm_removed != first.header.dm_removed),
+            ("DM", part.packing.channels == 1 and part.header.dm != first.header.dm),
             ("sampling", (part.packing, part.sample_time) != (first.packing, first.sample_time)),
             ("band", not np.array_equal(np.asarray(part.frequency), np.asarray(first.frequency))),
         ):
