@@ -124,15 +124,13 @@ def test_figures_hold_the_results_in_their_units(busy):
     assert 0.1 < stack.x[1] - stack.x[0] < 0.4 and stack.x[0] % 1 > 0.8  # one piece, though it wraps
 
 
-def test_changes_and_the_model_are_drawn(monkeypatch):
+def test_changes_and_the_model_are_drawn():
     steady = dataclasses.replace(BUSY, nulls=None, modes=(), subpulses=None, ripple=(), channels=1)
     results = fastjit.analyze(fastjit.simulate(dataclasses.replace(steady, changes=(Change(700, 300, (1, 2)),))))
-    monkeypatch.setitem(VARIABLES, "model_profile", ("model_component bin", "1", ""))
-    part = {name: {"value": 0.25, "error": 0.0125} for name in ("phase", "width", "amplitude", "modulation", "jitter")}
-    fitted = {"model_components": [part], "model_jitter_per_pulse": part["jitter"], "model_misfit": 1.23}
-    page = whole_page(rebuilt(results, {"model_profile": [gaussian(128)]}, **fitted))
-    assert {"changes", "model"} <= set(page.drawn)
-    assert re.search(r"abruptly at pulse (69|70)\d", page.text) and "χ² of 1.23 predicts 0.250 ± 0.013" in page.text
+    page, summary = whole_page(results), results.summary
+    assert {"changes", "model"} <= set(page.drawn) and re.search(r"abruptly at pulse (69|70)\d", page.text)
+    assert f"predicts {as_phase(summary['model_jitter_per_pulse'], 0.253)} per pulse" in page.text
+    assert all(with_error(part["jitter"]) in page.text for part in summary["model_components"])
 
 
 @pytest.mark.parametrize(

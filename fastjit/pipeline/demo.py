@@ -30,4 +30,6 @@ def demo(**options: Any) -> tuple[Results, dict[str, float | None]]:
         "modulation_period_pulses": MODEL.subpulses,
     }
     absent = {name: None for name, effect in effects.items() if not effect}
-    return results, {**expected_findings(MODEL), **absent, "modes": max(len(MODEL.modes), 1)}
+    truth = expected_findings(MODEL)
+    truth |= {"model_jitter_per_pulse": truth["jitter_per_pulse"], "modes": max(len(MODEL.modes), 1)}
+    return results, {**truth, **absent}

@@ -79,7 +79,7 @@ def _jitter(s: Summary) -> Iterator[Finding]:
     yield _entry(s, "jitter_per_pulse", "Jitter per pulse", "The jitter is {} per pulse." + noise)
     if s["jitter_per_pulse"]:
         yield _entry(s, "jitter_one_hour_s", "Jitter in one hour", "It limits a TOA from one hour of pulses to {}.")
-    misfit = f", with a reduced χ² of {plain(s['model_misfit'])}" if s["model_misfit"] is not None else ""
+    misfit = f", with a reduced χ² of {plain(s['model_misfit'])}," if s["model_misfit"] is not None else ""
     model = f"A fitted model of {counted(len(s['model_components'] or ()), 'component')}{misfit}"
     yield from _if_found(s, "model_jitter_per_pulse", "Jitter of the model", model + " predicts {} per pulse.")
     yield _entry(

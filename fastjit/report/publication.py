@@ -24,7 +24,7 @@ _STYLE = {
 _UNDATED: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "png": {}}
 
 
-def figure_file(figure: Figure, kind: str, dpi: int = 300) -> bytes:
+def figure_file(figure: Figure, kind: str) -> bytes:
     """The contents of a "pdf" or "png" file."""
     frames = lay_out(figure)
     size = np.max([np.add(frame.corner, (frame.panel.width, frame.height)) for frame in frames], axis=0)
@@ -32,7 +32,7 @@ def figure_file(figure: Figure, kind: str, dpi: int = 300) -> bytes:
         sheet = matplotlib.figure.Figure(tuple(size * _POINTS / 72))
         for frame in frames:
             _Painter(sheet, size, frame).paint()
-        sheet.savefig(file := io.BytesIO(), format=kind, dpi=dpi, metadata=_UNDATED[kind])
+        sheet.savefig(file := io.BytesIO(), format=kind, dpi=300, metadata=_UNDATED[kind])
     return file.getvalue()
 
 
@@ -62,7 +62,7 @@ class _Painter:
         for x, y, mark in frame.legend:
             ends = [x + 12] if isinstance(mark, Points) else [x, x + KEY - 6]
             across, up = np.transpose([self._at(end, y) for end in ends])
-            sample = _style(mark) | {"markersize": 6 * _POINTS, "linewidth": 1.6 * _POINTS}
+            sample: dict[str, Any] = _style(mark) | {"markersize": 6 * _POINTS, "linewidth": 1.6 * _POINTS}
             self._sheet.add_artist(Line2D(across, up, **sample))
             self._sheet.text(*self._at(x + KEY, y + 4), mark.label)
 

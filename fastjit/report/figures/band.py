@@ -68,8 +68,8 @@ def subbands(source: Source) -> Figure | Unsupported:
         f"TOAs of {counted(summary['group_pulses'] or summary['options']['group'], 'pulse')} in each subband; the dot "
         "marks the pair on the left. Jitter is shared between frequencies and noise is not, so a correlation near 1 "
         "means that jitter rules, and that one ECORR describes it. With the noise taken out, a fall away from the "
-        "diagonal is the jitter itself decorrelating. Each matrix has its own colour scale, and grey is too faint to "
-        f"tell.{thinned(step, 'subband')}{thinned(every, 'group')}",
+        "diagonal is the jitter itself decorrelating. Each matrix has a colour scale to suit its values off the "
+        f"diagonal, and grey is too faint to tell.{thinned(step, 'subband')}{thinned(every, 'group')}",
     )
 
 

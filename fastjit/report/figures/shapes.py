@@ -21,7 +21,7 @@ from fastjit.report.marks import (
     Table,
     ramp,
 )
-from fastjit.report.numbers import as_phase, with_error
+from fastjit.report.numbers import as_phase, plain, with_error
 from fastjit.report.source import Source, histogram, known
 
 _COMPONENTS, _MOST_GROUPS = 4, 32
@@ -100,11 +100,10 @@ def arrival(source: Source) -> Figure | Unsupported:
     if len(toa) < 2:
         return Unsupported("fewer than two ranges of arrival time hold enough TOAs that are bright enough to trust")
     factor, unit = source.toa_unit(toa)
-    lines = []
+    lines, profiles = [], view(source.part("arrival_profile", step)) / source.peak
     for index, colour in enumerate(ramp(ORDER, len(toa))):
-        label = f"{factor * toa[index]:+.3g} {unit}" if index in (0, len(toa) // 2, len(toa) - 1) else ""
-        profile = view(source["arrival_profile"][index * step]) / source.peak
-        lines.append(Line(view.phase, profile, label, f"#{colour.tobytes().hex()}", width=1.3))
+        label = f"{plain(factor * toa[index])} {unit}" if index in (0, len(toa) // 2, len(toa) - 1) else ""
+        lines.append(Line(view.phase, profiles[index], label, f"#{colour.tobytes().hex()}", width=1.3))
     marks: list[Mark] = [Level(0)]
     for index, scores in enumerate(source.part("arrival_scores", step).T[:_COMPONENTS]):
         marks += [
@@ -137,7 +136,14 @@ def model(source: Source) -> Figure | Unsupported:
     lines.append(Line(view.phase, parts.sum(axis=0), "model", INK, dashed=True, width=1.3))
     names = "phase", "width", "amplitude", "modulation", "jitter"
     table = Table(
-        ["Component", "Phase (cycles)", "Width (cycles)", "Amplitude", "Modulation index m", "Jitter parameter f"],
+        [
+            "Component",
+            "Phase (cycles)",
+            "Width (cycles)",
+            "Amplitude (input units)",
+            "Modulation index m",
+            "Jitter parameter f",
+        ],
         [
             [str(index), *(with_error(part[name]) for name in names)]
             for index, part in enumerate(summary["model_components"], start=1)
@@ -147,7 +153,5 @@ def model(source: Source) -> Figure | Unsupported:
     for name, verb in (("model_jitter_per_pulse", "The model predicts"), ("jitter_per_pulse", "The TOAs show")):
         reading += f" {verb} a jitter of {shown(summary, name, summary[name])} per pulse." if summary[name] else ""
     if summary["model_misfit"] is not None:
-        reading += (
-            f" Its reduced χ² is {with_error(summary['model_misfit'])}; far above 1, it is only an approximation."
-        )
+        reading += f" The fit has a reduced χ² of {plain(summary['model_misfit'])}; about 1 is good."
     return Figure([Panel(view.axis, Axis(source.intensity), lines)], reading, table)
