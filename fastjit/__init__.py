@@ -11,18 +11,27 @@ from fastjit.errors import InputError
 from fastjit.version import __version__
 
 if TYPE_CHECKING:
+    from fastjit import methods, theory
     from fastjit.analysis.profiles import autocorrelate, shift_profiles
     from fastjit.analysis.template import effective_width
     from fastjit.analysis.toa import ToaFit
+    from fastjit.formats.correction_file import load_correction
+    from fastjit.formats.model_file import load_model, model_text
     from fastjit.formats.observation import Observation
     from fastjit.formats.opening import open_observation as open
     from fastjit.formats.results import Results, open_results
+    from fastjit.formats.simulated import draw_profiles
     from fastjit.model.components import Component
     from fastjit.model.model import Model
     from fastjit.pipeline.analyze import analyze
     from fastjit.pipeline.convert import convert, simulate
+    from fastjit.pipeline.export import write_csv
     from fastjit.pipeline.info import info
     from fastjit.pipeline.lazy_toas import fit_toas
+    from fastjit.pipeline.predict import predict
+    from fastjit.pipeline.report import write_report
+    from fastjit.pipeline.templates import make_template
+    from fastjit.pipeline.toas import Toas, toas
 
 _HOMES = {
     "Component": "model.components",
@@ -30,20 +39,26 @@ _HOMES = {
     "Observation": "formats.observation",
     "Results": "formats.results",
     "ToaFit": "analysis.toa",
+    "Toas": "pipeline.toas",
     "analyze": "pipeline.analyze",
     "autocorrelate": "analysis.profiles",
     "convert": "pipeline.convert",
+    "draw_profiles": "formats.simulated",
     "effective_width": "analysis.template",
     "fit_toas": "pipeline.lazy_toas",
     "info": "pipeline.info",
+    "load_correction": "formats.correction_file",
     "load_model": "formats.model_file",
     "make_template": "pipeline.templates",
+    "model_text": "formats.model_file",
     "open": "formats.opening",
     "open_results": "formats.results",
     "predict": "pipeline.predict",
     "shift_profiles": "analysis.profiles",
-    "toas": "pipeline.toas",
     "simulate": "pipeline.convert",
+    "toas": "pipeline.toas",
+    "write_csv": "pipeline.export",
+    "write_report": "pipeline.report",
 }
 
 __all__ = [
@@ -53,21 +68,35 @@ __all__ = [
     "Observation",
     "Results",
     "ToaFit",
+    "Toas",
     "__version__",
     "analyze",
     "autocorrelate",
     "convert",
+    "draw_profiles",
     "effective_width",
     "fit_toas",
     "info",
+    "load_correction",
+    "load_model",
+    "make_template",
+    "methods",
+    "model_text",
     "open",
     "open_results",
+    "predict",
     "shift_profiles",
     "simulate",
+    "theory",
+    "toas",
+    "write_csv",
+    "write_report",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("methods", "theory"):
+        return importlib.import_module(f"fastjit.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'fastjit' has no attribute {name!r}")
     module = importlib.import_module(f"fastjit.{_HOMES[name]}")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fastjit.analysis.drift import centre_of
 from fastjit.analysis.estimate import Estimate, Unsupported
@@ -17,7 +17,7 @@ from fastjit.analysis.mean_pulse import MeanPulse
 from fastjit.analysis.profiles import wrap
 from fastjit.analysis.resampling import jackknife_error, partial_totals
 from fastjit.analysis.shape_scores import ShapeBasis, Timed
-from fastjit.analysis.toa import ToaFit
+from fastjit.analysis.toa import fit_toas
 
 _FOLDS = 8
 _FEWEST = 32
@@ -35,10 +35,10 @@ class Regression:
     coefficients: NDArray[np.float64]  # cycles for each unit of score
     jitter: float  # cycles: the scatter that it leaves, beyond radiometer noise
 
-    def predict(self, scores: NDArray[Any], noise: NDArray[Any], pulses: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+    def predict(self, scores: NDArray[Any], noise: NDArray[Any], pulses: float) -> tuple[NDArray[Any], NDArray[Any]]:
         """Each profile's TOA error, and the variance that noise and the remaining jitter add to the corrected TOA."""
-        scale = self.pulses / np.asarray(pulses, np.float64)
-        weights = self.coefficients * _shrinkage(self.variance * scale[..., None], noise)
+        scale = self.pulses / pulses
+        weights = self.coefficients * _shrinkage(self.variance * scale, noise)
         offset = np.sum(weights * (scores[..., : len(self.centre)] - self.centre), axis=-1)
         return offset, np.sum(weights**2, axis=-1) * noise**2 + self.jitter**2 * scale
 
@@ -70,19 +70,17 @@ class ShapeCorrection:
     basis: ShapeBasis
     regressions: tuple[Regression, ...]  #: for each size of average that was tried; empty arrays where none helps
 
-    def apply(
-        self, profiles: NDArray[Any], fit: ToaFit, radiometer: ToaFit, pulses: Any
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Corrected TOAs of (..., bin) averages of `pulses` pulses, and errors that hold the jitter that is left."""
-        pulses = np.broadcast_to(np.maximum(pulses, 1.0), fit.toa.shape)
-        trained = np.array([regression.pulses for regression in self.regressions])
-        nearest = abs(np.log(pulses[..., None] / trained)).argmin(axis=-1)
-        scores, noise = self.basis.scores(profiles, fit), radiometer.noise / fit.amplitude
-        offset, variance = np.empty((2, *fit.toa.shape))
-        for index in np.unique(nearest):
-            own = nearest == index
-            offset[own], variance[own] = self.regressions[index].predict(scores[own], noise[own], pulses[own])
-        return wrap(fit.toa - offset), np.sqrt(radiometer.toa_error**2 + variance)
+    def predict(self, profiles: ArrayLike, pulses: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """For (..., bin) means of so many pulses: the cycles to subtract from each TOA, and the error that it then has.
+
+        That error holds the radiometer noise and the jitter that is left.
+        """
+        fit = fit_toas(profiles, self.template, 1, "off-pulse")
+        regression = min(self.regressions, key=lambda entry: abs(np.log(entry.pulses / pulses)))
+        offset, variance = regression.predict(
+            self.basis.scores(np.asarray(profiles), fit), fit.noise / fit.amplitude, pulses
+        )
+        return offset, np.sqrt(fit.toa_error**2 + variance)
 
 
 def _shrinkage(variance: NDArray[Any], noise: NDArray[Any]) -> NDArray[Any]:

@@ -16,6 +16,9 @@ from fastjit.analysis.template import Template, normalise_template
 _MOST_STEPS = 64
 _MARGIN = 2.0  # noise passes the edge of its singular values by this much less than once in a thousand
 
+#: Runs of channels, each with the template that times it.
+Steps = list[tuple[slice, Template]]
+
 
 @dataclass(frozen=True)
 class Portrait:
@@ -31,7 +34,7 @@ class Portrait:
             np.array([normalise_template(profiles[i].astype(np.float64)).profile for i in order]), frequency[order]
         )
 
-    def steps(self, frequency: NDArray[np.float64]) -> list[tuple[slice, Template]]:
+    def steps(self, frequency: NDArray[np.float64]) -> Steps:
         """Runs of the channels at these frequencies, each with its template. More than 64 share them."""
         edges = np.unique(np.linspace(0, len(frequency), _MOST_STEPS + 1).astype(int)).tolist()
         return [(run := slice(*pair), self.at(frequency[run].mean())) for pair in itertools.pairwise(edges)]

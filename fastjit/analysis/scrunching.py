@@ -6,8 +6,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from fastjit.analysis.template import Template
-from fastjit.analysis.toa import ToaFit, describe_fits
+from fastjit.analysis.portrait import Steps, runs_within
+from fastjit.analysis.toa import describe_fits
 from fastjit.kernels import timing
 from fastjit.kernels.lanes import new_tile
 from fastjit.kernels.rotation import new_rotation
@@ -27,16 +27,16 @@ class Scruncher:
         drift: NDArray[np.float64],
         group: NDArray[np.int64],
         subband: NDArray[np.int64] | None,
-        template: Template | None,
+        templates: Steps | None,
     ) -> None:
         """`weight` and `delay` are (row, channel); `drift` and `group` (row,); `subband` (channel,).
 
         Delays and drifts are in cycles, positive when late. Groups are numbered from 0, and summed only
-        if `subband` is given. Each profile is timed only if `template` is.
+        if `subband` is given. Each profile is timed only if `templates` is.
         """
         rows, channels = weight.shape
         self.weight = np.where(np.isfinite(weight) & (weight > 0) & np.isfinite(delay), weight, 0).astype(np.float64)
-        self._bins, self._template = bins, template
+        self._bins, self._templates = bins, templates
         self._delay, self._drift, self._group = np.where(self.weight > 0, delay, 0.0), drift, group
         self._subband = np.zeros(channels, np.int64) if subband is None else subband
         self._subbands = 0 if subband is None else int(subband[-1]) + 1
@@ -45,15 +45,21 @@ class Scruncher:
         self._work, self._scratch = (transform_for(bins), Scratch(new_tile(width), new_tile(width), new_rotation()))
         self._band = np.zeros((rows, width), np.float32)
         self._groups = np.zeros(((group[-1] + 1) * self._subbands, width), np.float32)
-        self._power = np.zeros((channels if template else 0, width // 2))
+        self._power = np.zeros((channels if templates else 0, width // 2))
         self._fits = np.full((rows, len(self._power), timing.COLUMNS), np.nan)
-        if template:
-            self._matcher = timing.new_matcher(template.profile, template.window.mask)
-        else:  # never used, but the kernel is compiled for one set of arguments
-            self._matcher = timing.new_matcher(np.arange(16.0), np.ones(16, bool))
+        self._matchers = [(run, timing.new_matcher(own.profile, own.window.mask)) for run, own in templates or []]
+        if not templates:  # never used, but the kernel is compiled for one set of arguments
+            self._matchers = [(slice(0, channels), timing.new_matcher(np.arange(16.0), np.ones(16, bool)))]
 
     def add(self, rows: slice, channels: slice, slab: NDArray[Any], scale: NDArray[Any]) -> None:
         """Add (row, channel, bin) samples, whose values are `slab` times the (row, channel) `scale`."""
+        for run, matcher in runs_within(self._matchers, channels):
+            own = slice(channels.start + run.start, channels.start + run.stop)
+            self._add(rows, own, slab[:, run], scale[:, run], matcher)
+
+    def _add(
+        self, rows: slice, channels: slice, slab: NDArray[Any], scale: NDArray[Any], matcher: timing.Matcher
+    ) -> None:
         samples, narrowing, _ = as_samples(slab)
         with np.errstate(invalid="ignore"):
             scale = np.ascontiguousarray(scale * np.asarray(narrowing), np.float64)
@@ -67,11 +73,11 @@ class Scruncher:
             self._group[rows],
             self._subband[channels],
         )
-        fits = np.full((scale.size if self._template else 0, timing.COLUMNS), np.nan)
+        fits = np.full((scale.size if self._templates else 0, timing.COLUMNS), np.nan)
         totals = Totals(self._band[rows], self._groups, self._subbands, self._power[channels], fits)
-        scrunch(samples, labels, self._work, self._matcher, self._scratch, totals)
+        scrunch(samples, labels, self._work, matcher, self._scratch, totals)
         self.weight[rows, channels] = weight
-        if self._template:
+        if self._templates:
             self._fits[rows, channels] = fits.reshape(*scale.shape, -1)
 
     def band(self) -> NDArray[np.float32]:
@@ -89,11 +95,13 @@ class Scruncher:
         )
         return self._profiles(self._groups).reshape(*weight.shape, self._bins), weight
 
-    def channel_fits(self) -> ToaFit:
-        """The (row, channel) fits, dedispersed and with the drift left in."""
-        assert self._template is not None
+    def channel_fits(self) -> NDArray[np.float32]:
+        """(row, channel, 3): each TOA, dedispersed and with the drift left in, its error, and its S/N."""
         self._fits[self.weight == 0] = np.nan
-        return describe_fits(self._fits, self._template.profile, np.nan)
+        fits = [describe_fits(self._fits[:, run], own.profile, np.nan) for run, own in self._templates or []]
+        return np.concatenate(
+            [np.stack([fit.toa, fit.toa_error, fit.snr], axis=-1) for fit in fits], 1, dtype=np.float32
+        )
 
     def channel_power(self) -> NDArray[np.float64]:
         """The (channel, harmonic) sums of the power spectra of the profiles that are not zapped."""

@@ -6,8 +6,8 @@ from typing import Any
 from fastjit.errors import InputError
 from fastjit.version import __version__
 
-PULSES, RESULTS = "pulses", "results"
-VERSIONS = {PULSES: 2, RESULTS: 1}
+PULSES, RESULTS, CORRECTION = "pulses", "results", "correction"
+VERSIONS = {PULSES: 2, RESULTS: 1, CORRECTION: 1}
 
 
 def new_stamp(kind: str) -> dict[str, Any]:

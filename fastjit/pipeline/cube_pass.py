@@ -13,10 +13,11 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from fastjit.analysis.drift import Drift
+from fastjit.analysis.portrait import Portrait, Steps
 from fastjit.analysis.scrunching import Scruncher
 from fastjit.analysis.template import Template
 from fastjit.formats.blocks import Block, Request
-from fastjit.formats.cube import Cube
+from fastjit.formats.cube import Cube, length
 from fastjit.pipeline.pieces import Piece
 from fastjit.pipeline.plan import Plan
 from fastjit.pipeline.runner import cube_task
@@ -28,6 +29,7 @@ class Guess:
 
     drift: Drift
     template: Template | None
+    portrait: Portrait | None = None  # which then times them in its place
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,8 @@ class BlockOrder:
     drift: NDArray[np.float64]
     group: NDArray[np.int64]
     subband: NDArray[np.int64] | None
-    template: Template | None
+    templates: Steps | None
+    left_out: tuple[NDArray[np.int64], NDArray[np.int64]]  # rows and channels
     path: Path | None
 
 
@@ -48,6 +51,12 @@ def block_tasks(
     """A task for each block. Without a guess, they only sum the band."""
     observation = plan.observation
     drift = guess.drift.at(observation.rows.pulse_number) if guess else np.zeros(observation.pulses)
+    templates: Steps | None = None
+    if guess and guess.template:
+        templates = [(slice(0, length(plan.channels)), guess.template)]
+        if guess.portrait and plan.frequency is not None:
+            templates = guess.portrait.steps(plan.frequency)
+    rows_out, channels_out = np.array(plan.left_out_rows, np.int64), np.array(plan.left_out_channels, np.int64)
     tasks = []
     for rows in blocks:
         order = BlockOrder(
@@ -55,7 +64,8 @@ def block_tasks(
             drift=drift[rows],
             group=np.arange(rows.start, rows.stop) // plan.group - rows.start // plan.group,
             subband=plan.subband_of if guess and plan.subbands > 1 else None,
-            template=guess.template if guess else None,
+            templates=templates,
+            left_out=(rows_out[(rows_out >= rows.start) & (rows_out < rows.stop)] - rows.start, channels_out),
             path=folder / f"{rows.start}-{rows.stop}.npz" if folder else None,
         )
         tasks.append(cube_task(functools.partial(scrunch_block, order), observation.cube, order.request.read))
@@ -67,9 +77,9 @@ def scrunch_block(order: BlockOrder, _: slice, cube: Cube) -> Piece:
     if piece := Piece.resume(order.path):
         return piece
     start, block = time.perf_counter(), Block(order.request, cube)
-    scruncher = Scruncher(
-        block.bins, block.weight, block.delay, order.drift, order.group, order.subband, order.template
-    )
+    weight = block.weight.copy()
+    weight[order.left_out[0]] = weight[:, order.left_out[1]] = 0
+    scruncher = Scruncher(block.bins, weight, block.delay, order.drift, order.group, order.subband, order.templates)
     reading, mark = 0.0, start
     for slab in block.slabs():
         reading += time.perf_counter() - mark
@@ -92,8 +102,7 @@ def _collect(scruncher: Scruncher, order: BlockOrder) -> dict[str, NDArray[Any]]
     }
     if order.subband is not None:
         arrays["groups"], arrays["group_weight"] = scruncher.groups()
-    if order.template:
-        fit = scruncher.channel_fits()
-        arrays["channel_fits"] = np.stack([fit.toa, fit.toa_error, fit.snr], axis=-1).astype(np.float32)
+    if order.templates:
+        arrays["channel_fits"] = scruncher.channel_fits()
         arrays["channel_amplitudes"] = np.sqrt(scruncher.channel_power()).astype(np.float32)  # a square might not fit
     return arrays

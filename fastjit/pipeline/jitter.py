@@ -13,6 +13,7 @@ from fastjit.analysis.jitter import measure_jitter, over_time
 from fastjit.analysis.mean_pulse import MeanPulse, Measured
 from fastjit.analysis.model_fit import ModelFit
 from fastjit.analysis.shape_scores import ShapeBasis, Timed
+from fastjit.formats.correction_file import FILE_NAME, correction_text
 from fastjit.formats.model_file import model_text
 from fastjit.model.components import mean_profile
 from fastjit.pipeline.findings import Findings
@@ -94,7 +95,7 @@ def describe_correction(
     residual: NDArray[Any],
     findings: Findings,
 ) -> None:
-    held_out, _ = correct_ladder(in_order, mean, basis, data.plan.observation.pulses_per_row)
+    held_out, correction = correct_ladder(in_order, mean, basis, data.plan.observation.pulses_per_row)
     findings.put(
         toa_corrected=held_out[0].corrected(residual, data.usable),
         corrected_ratio=[getattr(level.ratio, "value", np.nan) for level in held_out],
@@ -102,3 +103,5 @@ def describe_correction(
         corrected_components=[level.components for level in held_out],
     )
     findings.note(correction_ratio=held_out[0].ratio, correction_components=held_out[0].components)
+    if correction:
+        findings.writer.put_text(FILE_NAME, correction_text(correction))

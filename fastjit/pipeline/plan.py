@@ -69,6 +69,15 @@ class Plan:
         return None if self.observation.frequency is None else self.observation.frequency[self.channels]
 
     @property
+    def subband_frequency(self) -> NDArray[np.float64] | None:
+        """(subband,) MHz: the mean of each one's channels."""
+        return (
+            None
+            if self.frequency is None
+            else np.bincount(self.subband_of, self.frequency) / np.bincount(self.subband_of)
+        )
+
+    @property
     def row_bytes(self) -> int:
         """What is read for one row."""
         cube = self.observation.cube

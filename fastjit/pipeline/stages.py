@@ -57,7 +57,7 @@ class Stages:
         if self.exclude_rfi and (channel_score > 1).any():
             plan = dataclasses.replace(plan, left_out_channels=tuple(np.flatnonzero(channel_score > 1).tolist()))
             surveyed = survey(plan, self.template, self.runner)
-        guess = surveyed.guess
+        guess = surveyed.guess and dataclasses.replace(surveyed.guess, portrait=self.portrait)
         data = self._read(plan, guess)
         sample = band.take_sample(data, surveyed.alignment, self.template)
         examined = score_rows(data, sample)
@@ -78,7 +78,7 @@ class Stages:
 
         if guess and not is_good(guess, mean, plan):
             logger.info("The first rows read gave a poor drift or template, so the cube is read a second time.")
-            guess = Guess(mean.drift, mean.template if plan.per_channel else None)
+            guess = Guess(mean.drift, mean.template if plan.per_channel else None, self.portrait)
             data = self._read(plan, guess)
         compare_subbands(Groups(data, mean.drift, guess), mean, self.portrait, findings)
         if guess and plan.per_channel:

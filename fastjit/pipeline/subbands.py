@@ -40,9 +40,7 @@ class _Order:
 
 def compare_subbands(groups: Groups, mean: MeanPulse, given: Portrait | None, findings: Findings) -> None:
     plan, runner = groups.data.plan, groups.data.runner
-    frequency = (
-        None if plan.frequency is None else np.bincount(plan.subband_of, plan.frequency) / np.bincount(plan.subband_of)
-    )
+    frequency = plan.subband_frequency
     templates = [given.at(value) for value in frequency] if given and frequency is not None else None
     portrait = _mean_subbands(groups, mean, findings)
     if templates:

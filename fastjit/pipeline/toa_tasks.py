@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastjit.analysis.correction import ShapeCorrection
+from fastjit.analysis.portrait import Steps, runs_within
 from fastjit.analysis.profiles import wrap
 from fastjit.analysis.scrunching import Scruncher
-from fastjit.analysis.template import Template
 from fastjit.analysis.toa import MIN_SNR, time_aligned
 from fastjit.formats.blocks import Block, Request
 from fastjit.formats.cube import Cube, within
@@ -25,7 +26,9 @@ from fastjit.formats.tim import TOA, TimLines
 class Timing:
     """What holds for every TOA."""
 
-    template: Template
+    templates: Steps  # for runs of subbands
+    correction: ShapeCorrection | None
+    pulses: float  # in a profile
     header: Header
     group: int
     subband: NDArray[np.int64]  # (channel,)
@@ -69,8 +72,12 @@ def fit_profiles(timing: Timing, profiles: NDArray[Any], subbands: slice) -> NDA
 
     A profile has any baseline and any positive scale, and may still be rotated by its dispersion delay.
     """
-    fit = time_aligned(profiles, timing.template, None)
-    return np.stack([fit.toa, fit.toa_error, fit.snr])
+    fits = [time_aligned(profiles[:, run], template, None) for run, template in runs_within(timing.templates, subbands)]
+    timed = np.concatenate([(fit.toa, fit.toa_error, fit.snr) for fit in fits], axis=2)
+    if timing.correction:
+        offset, timed[1] = timing.correction.predict(profiles, timing.pulses)
+        timed[0] = wrap(timed[0] - offset)
+    return timed
 
 
 def time_each(timing: Timing, groups: Groups, request: Request, _: slice, cube: Cube) -> Timed:

@@ -16,20 +16,25 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from fastjit.analysis.toa import MIN_SNR
+from fastjit.analysis.correction import ShapeCorrection
+from fastjit.analysis.portrait import Steps
+from fastjit.analysis.toa import MIN_SNR, time_aligned
 from fastjit.errors import InputError
 from fastjit.formats import tim
 from fastjit.formats.blocks import Request
+from fastjit.formats.correction_file import load_correction
 from fastjit.formats.cube import cut, length
 from fastjit.formats.observation import SECONDS_PER_DAY, Observation
 from fastjit.formats.opening import open_observation
 from fastjit.formats.output_file import Destination, output_file
 from fastjit.formats.series import BARYCENTRE
 from fastjit.pipeline.plan import Plan
+from fastjit.pipeline.portraits import load_portrait
 from fastjit.pipeline.runner import Progress, Runner, cube_task, task
 from fastjit.pipeline.templates import load_template
 from fastjit.pipeline.toa_tasks import Groups, Timing, sum_rows, time_each, time_sums
 
+_MOST_MISMATCH = 0.01  # between a template and that of a correction
 _LONGEST_GAP = 3600  # s; no group spans a longer one
 _TASK_TOAS, _TASK_SUM_VALUES = 2**16, 2**23
 
@@ -49,8 +54,9 @@ class Toas:
 
 def toas(
     observation: Any,
-    template: Any,
+    template: Any = None,
     *,
+    correction: Any = None,
     band: tuple[float, float] | None = None,
     subbands: int | None = None,
     group: int | None = None,
@@ -64,7 +70,8 @@ def toas(
 ) -> Toas:
     """Topocentric times of arrival, one for each row and channel unless `group` or `subbands` sums them.
 
-    `observation` is anything that `fastjit.open` takes, and `template` a file or a (bin,) array. TOAs below
+    `observation` is anything that `fastjit.open` takes, and `template` a file or a (bin,) array. `correction` is a
+    shape correction, or the file or folder in which `analyze` saved one; its template is the default. TOAs below
     `min_snr` are cut. `site` replaces the telescope's name. Those of dedispersed data are at the reference
     frequency unless `own_frequency` is set. With an `output`, a path or a text stream, they are written there
     for tempo2 and PINT; without one they are in `table`. The rest is as for `analyze`.
@@ -77,8 +84,14 @@ def toas(
     )
     spans, site = _whole_groups(plan), site or tim.site_of(observation.header.telescope)
     header, name = observation.header, os.fspath(template) if isinstance(template, str | os.PathLike) else "array"
+    if isinstance(correction, str | os.PathLike):
+        name = os.fspath(correction) if template is None else name
+        correction = load_correction(correction)
+    templates = _templates(plan, template, correction)
     timing = Timing(
-        template=load_template(template, observation.bins, header.gate),
+        templates=templates,
+        correction=correction,
+        pulses=plan.group * observation.pulses_per_row,
         header=header,
         group=plan.group,
         subband=plan.subband_of,
@@ -112,6 +125,30 @@ def toas(
     warnings = (*observation.warnings, *_warnings(plan, counts, left_over, site))
     table = np.concatenate(tables).view(np.recarray) if tables else None
     return Toas(table, counts["written"], counts["zapped"], counts["failed"], counts["cut"], left_over, warnings)
+
+
+def _templates(plan: Plan, source: Any, correction: ShapeCorrection | None) -> Steps:
+    observation, every = plan.observation, slice(0, plan.subbands)
+    if source is None and correction is None:
+        raise InputError(f"{observation.name}: timing it needs --template, or a --correction with its own.")
+    if correction and len(correction.template) != observation.bins:
+        raise InputError(
+            f"{observation.name}: it has {observation.bins} bins and the correction {len(correction.template)}; "
+            "fold both observations alike."
+        )
+    template = load_template(
+        correction.template if source is None and correction else source, observation.bins, observation.header.gate
+    )
+    if correction and not time_aligned(correction.template, template, None).mismatch < _MOST_MISMATCH:
+        raise InputError(
+            f"{observation.name}: the correction is for another template; leave out --template to use that."
+        )
+    portrait = None if correction else load_portrait(source, template, plan)
+    return (
+        portrait.steps(plan.subband_frequency)
+        if portrait and plan.subband_frequency is not None
+        else [(every, template)]
+    )
 
 
 def _check(observation: Observation, min_snr: float, site: str | None) -> None:

@@ -12,7 +12,10 @@ logger = logging.getLogger(__name__)
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_input(parser)
-    parser.add_argument("--template", metavar="FILE", required=True, help="PSRFITS, paas .m, .npy or text")
+    parser.add_argument("--template", metavar="FILE", help="PSRFITS, paas .m, .npy or text")
+    parser.add_argument(
+        "--correction", metavar="FILE", help="correct by shape, with the correction.json of analyze and its template"
+    )
     shared.add_output_file(parser, "FILE.tim", "file for the TOAs (default: stdout)")
     shared.add_band(parser)
     parser.add_argument("--subbands", type=shared.positive, metavar="N", help="sum channels into N subbands")
@@ -30,7 +33,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     observation = shared.open_input(options)
     chosen = {
-        name: getattr(options, name) for name in ("band", "subbands", "group", "min_snr", "site", "own_frequency")
+        name: getattr(options, name)
+        for name in ("correction", "band", "subbands", "group", "min_snr", "site", "own_frequency")
     }
     with shared.job(options) as job:
         job["output"] = sys.stdout if options.output in (None, "-") else options.output
