@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fastjit.analysis.arrival import check_width
+from fastjit.analysis.portrait import Portrait
 from fastjit.analysis.template import Template
 from fastjit.formats.opening import open_observation
 from fastjit.formats.output import output_folder
@@ -18,6 +19,7 @@ from fastjit.formats.results import Results, ResultsWriter, open_results
 from fastjit.formats.stamps import RESULTS
 from fastjit.pipeline.findings import Findings
 from fastjit.pipeline.plan import Plan
+from fastjit.pipeline.portraits import load_portrait
 from fastjit.pipeline.runner import Progress, Runner, current_client
 from fastjit.pipeline.stages import Stages
 from fastjit.pipeline.summary import time_budget
@@ -49,7 +51,8 @@ def analyze(
     """Measure jitter, and everything else that docs/results.md lists, in one pass over the data.
 
     `observation` is anything that `fastjit.open` takes. `template` is a file or a (bin,) array; by
-    default one is made from the data. `band` keeps (low, high) MHz. Channels are summed into
+    default one is made from the data, and a file of several channels gives each frequency its own.
+    `band` keeps (low, high) MHz. Channels are summed into
     `subbands` and rows into groups of `group`: 24 and 36, or fewer for small data. `per_channel` also
     times every profile. `exclude_rfi` treats the rows and channels that are flagged as zapped.
     `arrival_bins` is the width, in bins, of the groups by arrival time.
@@ -61,7 +64,8 @@ def analyze(
     start = time.perf_counter()
     plan = Plan.make(open_observation(observation), band, subbands, group, per_channel)
     check_width(plan.observation.name, arrival_bins, plan.observation.bins)
-    given = None if template is None else load_template(template, plan.observation.bins)
+    given = None if template is None else load_template(template, plan.observation.bins, plan.observation.header.gate)
+    portrait = given and load_portrait(template, given, plan)
     if template is not None and not isinstance(template, str | os.PathLike):
         template = "an array"
     options = {
@@ -76,13 +80,15 @@ def analyze(
     with contextlib.ExitStack() as stack:
         staging = scratch = None
         if output is not None:
-            job = stack.enter_context(output_folder(output, RESULTS, _identity(plan, given), overwrite))
+            job = stack.enter_context(
+                output_folder(output, RESULTS, _identity(plan, options, given, portrait), overwrite)
+            )
             staging, scratch = job.staging, job.scratch
         elif plan.left_bytes > _IN_MEMORY_BYTES and (threads or not current_client()):  # workers spill by themselves
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fastjit-")))
         runner, writer = stack.enter_context(Runner(threads, progress)), ResultsWriter(staging)
         findings = Findings(writer, plan.observation.warnings)
-        costs = Stages(given, None, exclude_rfi, arrival_bins, runner, scratch, findings).run(plan)
+        costs = Stages(given, portrait, exclude_rfi, arrival_bins, runner, scratch, findings).run(plan)
         summary = findings.summary() | {"options": options}
         if staging:
             (staging / REPORT).unlink(missing_ok=True)  # of an interrupted run
@@ -105,8 +111,10 @@ def _add_report(writer: ResultsWriter, summary: dict[str, Any]) -> None:
         writer.put_text(REPORT, page)
 
 
-def _identity(plan: Plan, given: Template | None) -> str | None:
-    """Everything that the pieces depend on."""
-    return plan.observation.identity(
-        plan.channels, plan.subbands, plan.group, plan.per_channel, given and given.profile.tobytes()
+def _identity(plan: Plan, options: dict[str, Any], given: Template | None, portrait: Portrait | None) -> str | None:
+    """Everything that the work depends on."""
+    templates = (
+        given and given.profile.tobytes(),
+        portrait and (portrait.profiles.tobytes(), portrait.frequency.tobytes()),
     )
+    return plan.observation.identity(plan.channels, options | {"template": templates})
