@@ -15,7 +15,7 @@ import numpy as np
 from measure import interleave, ratio
 
 import fastjit
-from fastjit.formats.cube import cut
+from fastjit.formats.core.cube import cut
 
 SAMPLE_TIME, DM, VALUES = 64e-6, 30.0, 2**27
 #: Channels, bits, period and bins.

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fastjit.formats.result_names import VARIABLES
-from fastjit.formats.results import Results, ResultsWriter
-from fastjit.formats.variables import Variables
+from fastjit.formats.outputs.result_names import VARIABLES
+from fastjit.formats.outputs.results import Results, ResultsWriter
+from fastjit.formats.outputs.variables import Variables
 from fastjit.pipeline.demo import demo
 from fastjit.report.page import report_page
 

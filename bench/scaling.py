@@ -16,10 +16,10 @@ import fastjit
 from fastjit.analysis.drift import Drift
 from fastjit.analysis.estimate import Estimate
 from fastjit.analysis.template import normalise_template
-from fastjit.pipeline.cluster import cluster_client
-from fastjit.pipeline.cube_pass import Guess, block_tasks
-from fastjit.pipeline.plan import Plan
-from fastjit.pipeline.runner import Runner, task
+from fastjit.pipeline.streaming.cluster import cluster_client
+from fastjit.pipeline.streaming.cube_pass import Guess, block_tasks
+from fastjit.pipeline.streaming.plan import Plan
+from fastjit.pipeline.streaming.runner import Runner, task
 from fastjit.reducers.covariance import Covariance
 from fastjit.reducers.pairs import PairMoments
 from fastjit.reducers.sums import ProfileSums, Total

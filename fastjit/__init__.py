@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from fastjit.analysis.profiles import autocorrelate, shift_profiles
     from fastjit.analysis.template import effective_width
     from fastjit.analysis.toa import ToaFit
-    from fastjit.formats.correction_file import load_correction
+    from fastjit.formats.core.observation import Observation
     from fastjit.formats.model_file import load_model, model_text
-    from fastjit.formats.observation import Observation
     from fastjit.formats.opening import open_observation as open
-    from fastjit.formats.results import Results, open_results
+    from fastjit.formats.outputs.correction_file import load_correction
+    from fastjit.formats.outputs.results import Results, open_results
     from fastjit.formats.simulated import draw_profiles
     from fastjit.model.components import Component
     from fastjit.model.model import Model
@@ -36,8 +36,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "Component": "model.components",
     "Model": "model.model",
-    "Observation": "formats.observation",
-    "Results": "formats.results",
+    "Observation": "formats.core.observation",
+    "Results": "formats.outputs.results",
     "ToaFit": "analysis.toa",
     "Toas": "pipeline.toas",
     "analyze": "pipeline.analyze",
@@ -47,12 +47,12 @@ _HOMES = {
     "effective_width": "analysis.template",
     "fit_toas": "pipeline.lazy_toas",
     "info": "pipeline.info",
-    "load_correction": "formats.correction_file",
+    "load_correction": "formats.outputs.correction_file",
     "load_model": "formats.model_file",
     "make_template": "pipeline.templates",
     "model_text": "formats.model_file",
     "open": "formats.opening",
-    "open_results": "formats.results",
+    "open_results": "formats.outputs.results",
     "predict": "pipeline.predict",
     "shift_profiles": "analysis.profiles",
     "simulate": "pipeline.convert",

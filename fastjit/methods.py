@@ -12,19 +12,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastjit.analysis import arrival, averaging, decorrelation, dispersion, jitter, noise_model, rfi, ripple
+from fastjit.analysis import rfi, ripple
 from fastjit.analysis.acf import AcfComparison
-from fastjit.analysis.correction import HeldOut, ShapeCorrection, correct_ladder
 from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.fluctuations import fluctuation_spectra
-from fastjit.analysis.model_fit import fit_model
+from fastjit.analysis.frequency import decorrelation, dispersion, noise_model
+from fastjit.analysis.modelling.fit import fit_model
 from fastjit.analysis.offpulse import find_off_pulse
 from fastjit.analysis.profiles import as_profiles, shift_profiles
-from fastjit.analysis.shape_scores import ShapeBasis, Timed
 from fastjit.analysis.stack import PulseStack, checked_rows
-from fastjit.analysis.states import find_shape_changes, find_states
+from fastjit.analysis.states.classify import find_shape_changes, find_states
+from fastjit.analysis.timing import arrival, averaging, jitter
+from fastjit.analysis.timing.correction import HeldOut, ShapeCorrection, correct_ladder
+from fastjit.analysis.timing.shape_scores import ShapeBasis, Timed
 from fastjit.errors import InputError
-from fastjit.formats.dispersion import dispersion_delay
+from fastjit.formats.core.dispersion import dispersion_delay
 from fastjit.reducers.pairs import PairMoments
 from fastjit.reducers.sums import LabelledSums
 

@@ -1,6 +1,6 @@
 """Comparing outputs bit for bit."""
 
-from fastjit.formats.output import WORK_FOLDER
+from fastjit.formats.outputs.folder import WORK_FOLDER
 
 
 def contents(folder):
@@ -11,6 +11,7 @@ def contents(folder):
 
 def same_results(first, second):
     summaries = [
-        {key: value for key, value in one.summary.items() if key not in ("profile", "input")} for one in (first, second)
+        {key: value for key, value in one.summary.items() if key not in ("profile", "input", "files")}
+        for one in (first, second)
     ]
     return summaries[0] == summaries[1] and first.dataset.identical(second.dataset)

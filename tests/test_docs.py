@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fastjit
-from fastjit.formats.result_names import VARIABLES
+from fastjit.formats.outputs.result_names import VARIABLES
 
 DOCS = Path(__file__).parents[1] / "docs"
 

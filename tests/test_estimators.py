@@ -9,7 +9,7 @@ from reference import delayed, gaussian, noise_for, pulses, wrap
 
 import fastjit
 from fastjit.analysis.offpulse import find_off_pulse
-from fastjit.pipeline.plan import Plan
+from fastjit.pipeline.streaming.plan import Plan
 
 
 def pull(estimate, truth):

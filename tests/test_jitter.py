@@ -7,7 +7,7 @@ from pulsars import ONE, PAIR, THREE, assert_calibrated, bump, pulls, pulses
 
 import fastjit
 from fastjit import methods
-from fastjit.analysis.power_law import fit_power_law
+from fastjit.analysis.timing.power_law import fit_power_law
 from fastjit.model.prediction import exact_jitter
 
 TRUTH = exact_jitter([fastjit.Component(phase, width, height, 1.0, 0.3) for phase, width, height in THREE])

@@ -8,9 +8,9 @@ import pytest
 
 import fastjit
 from fastjit import Component, Model, theory
-from fastjit.analysis.model_fit import fit_model
-from fastjit.analysis.model_moments import Moments
-from fastjit.analysis.model_probes import Probes, ProbeSums
+from fastjit.analysis.modelling.fit import fit_model
+from fastjit.analysis.modelling.moments import Moments
+from fastjit.analysis.modelling.probes import Probes, ProbeSums
 from fastjit.analysis.stack import PulseStack
 from fastjit.formats.model_file import model_text
 from fastjit.formats.simulated import draw_profiles

@@ -14,7 +14,7 @@ import pytest
 from folders import contents, same_results
 
 import fastjit
-from fastjit.formats import output
+from fastjit.formats.outputs import folder as output
 
 # Runs a command that signals itself once a function has been called some number of times.
 INTERRUPTED = """
@@ -55,7 +55,7 @@ def interrupted_analysis(source, folder, **options):
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 def test_analyze_resumes(vela, vela_results, number, run, tmp_path):
     command = "analyze", vela, "-o", tmp_path, "--per-channel", "--profile", "--threads", 2
-    stopped = interrupt("fastjit.pipeline.pieces.whole_file", 8, number, *command)
+    stopped = interrupt("fastjit.pipeline.streaming.pieces.whole_file", 8, number, *command)
     assert stopped.returncode == (130 if number == signal.SIGINT else -9) and "Traceback" not in stopped.stderr
     assert not (tmp_path / "summary.json").exists()
     damaged, *saved = sorted(tmp_path.rglob("*.npz"))
@@ -70,7 +70,7 @@ def test_analyze_resumes(vela, vela_results, number, run, tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 def test_convert_resumes(vela, number, run, tmp_path):
     command = "convert", vela, "-o", tmp_path / "copy", "--threads", 2
-    assert interrupt("fastjit.formats.store_writer.write_chunk", 40, number, *command).returncode != 0
+    assert interrupt("fastjit.formats.stores.store_writer.write_chunk", 40, number, *command).returncode != 0
     code, _, err = run("analyze", tmp_path / "copy", "-o", tmp_path / "out")
     assert code == 2 and "unfinished" in err
     written = {path.name: path.stat().st_ino for path in (tmp_path / "copy").rglob("samples/c.*")}
@@ -111,7 +111,9 @@ def test_overwrite_replaces_only_our_files(vela, earlier, run):
     assert code == 2 and "--overwrite" in err
     assert run("analyze", vela, "-o", earlier, "--overwrite")[0] == 0
     assert fastjit.open_results(earlier).summary["options"]["group"] == 36
-    assert sorted(path.name for path in earlier.iterdir()) == ["notes.txt", "results.zarr", "summary.json"]
+    assert sorted(path.name for path in earlier.iterdir()) == sorted(
+        ["notes.txt", *fastjit.open_results(earlier).summary["files"]]
+    )
 
 
 @pytest.mark.parametrize(
@@ -172,7 +174,9 @@ def test_a_failure_while_moving_results_in_is_undone(vela, earlier, moves, monke
 
 def test_a_kill_while_moving_results_in_is_completed(vela, earlier, run):
     command = "analyze", vela, "-o", earlier
-    assert interrupt("fastjit.formats.output._move", 3, signal.SIGKILL, *command, "--overwrite").returncode == -9
+    assert (
+        interrupt("fastjit.formats.outputs.folder._move", 3, signal.SIGKILL, *command, "--overwrite").returncode == -9
+    )
     assert "already holds results" in run(*command)[2]
     assert fastjit.open_results(earlier).dataset.sizes["group"] == 1700 // 36
 

@@ -23,10 +23,10 @@ from hypothesis import strategies as st
 from reference import gaussian, pulses
 
 import fastjit
-from fastjit.formats.output import WORK_FOLDER
-from fastjit.formats.result_names import VARIABLES
-from fastjit.formats.results import ResultsWriter
-from fastjit.formats.variables import Variables
+from fastjit.formats.outputs.folder import WORK_FOLDER
+from fastjit.formats.outputs.result_names import VARIABLES
+from fastjit.formats.outputs.results import ResultsWriter
+from fastjit.formats.outputs.variables import Variables
 from fastjit.model.effects import Change, Mode, Nulls, Ripple, Subpulses
 from fastjit.pipeline.report import write_report
 from fastjit.report import figures

@@ -7,7 +7,7 @@ from archives import delay, polyco, write_psrfits
 from reference import delayed, gaussian, wrap
 
 import fastjit
-from fastjit.formats import cube
+from fastjit.formats.core import cube
 
 FREQUENCY, BINS, TEMPLATE = np.linspace(900, 700, 10), 128, gaussian(128)
 

@@ -9,7 +9,7 @@ from reference import gaussian, wrap
 from search_files import polyco_entry, write_presto, write_search_psrfits, write_sigproc
 
 import fastjit
-from fastjit.formats import folded
+from fastjit.formats.search import folded
 
 
 def unfolded(path, bins=32, **options):

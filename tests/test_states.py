@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pulse_trains import HEIGHTS, PHASE, chain, emitting, pulses, scintillation
 
-from fastjit.analysis import markov, shape_history
-from fastjit.analysis.emission import PRIOR_MEAN, Brightnesses
-from fastjit.analysis.nulls import find_nulls
 from fastjit.analysis.stack import PulseStack
-from fastjit.analysis.states import classify_rows, find_shape_changes, find_states
+from fastjit.analysis.states import markov, shape_history
+from fastjit.analysis.states.classify import classify_rows, find_shape_changes, find_states
+from fastjit.analysis.states.emission import PRIOR_MEAN, Brightnesses
+from fastjit.analysis.states.nulls import find_nulls
 from fastjit.errors import InputError
 
 ROWS = 1500
@@ -195,7 +195,7 @@ def test_a_lasting_change_in_a_gap_has_no_decay_and_a_wide_error():
 @pytest.mark.parametrize("dwell", [None, 10, 400])
 def test_a_long_observation_is_searched_in_parts(dwell, monkeypatch):
     monkeypatch.setattr(shape_history, "_SEARCHED_ROWS", 1000)
-    monkeypatch.setattr("fastjit.analysis.nulls._FITTED_ROWS", 1024)
+    monkeypatch.setattr("fastjit.analysis.states.nulls._FITTED_ROWS", 1024)
     rng = np.random.default_rng(11)
     mode, on = switching(rng, 2, dwell, 4000) if dwell else np.zeros(4000, int), emitting(rng, 4000, 0.2, 5)
     heights = changing(1001, 200, 1, 4000)

@@ -13,7 +13,8 @@ from archives import values, write_psrfits
 from reference import gaussian, pulses
 
 import fastjit
-from fastjit.formats import chunks, cube
+from fastjit.formats.core import cube
+from fastjit.formats.stores import chunks
 
 SAMPLES = Path(__file__).parent / "samples"
 

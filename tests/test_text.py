@@ -11,8 +11,9 @@ from reference import delayed, gaussian
 from search_files import write_presto
 
 import fastjit
-from fastjit.formats import cube, inflating, number_file
-from fastjit.formats.decoding import read_text
+from fastjit.formats.core import cube
+from fastjit.formats.core.decoding import read_text
+from fastjit.formats.plain import inflating, number_file
 
 DATA = np.round(gaussian(16, 0.5, 0.08) + np.random.default_rng(0).normal(0, 0.1, (5, 2, 3, 16)), 4)
 ONE = DATA[:, :1, :1]
@@ -175,7 +176,7 @@ def test_bins_cuts_one_long_column_into_rows(tmp_path):
 def test_long_text_is_never_all_in_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(number_file, "PART_BYTES", 2**13)
     monkeypatch.setattr(cube, "SLAB_BYTES", 2**16)
-    monkeypatch.setattr("fastjit.formats.text._LINES_AT_ONCE", 2**12)
+    monkeypatch.setattr("fastjit.formats.plain.text._LINES_AT_ONCE", 2**12)
     (tmp_path / "a").write_text(lines([np.arange(256) % 7]) * 4000)
     tracemalloc.start()
     assert fastjit.open(tmp_path / "a").cube.samples(slice(3990, 4000), 0, slice(0, 1))[9, 0, 20] == 6

@@ -12,10 +12,11 @@ from astropy.io import fits
 from reference import delayed, gaussian, pulses
 
 import fastjit
-from fastjit.formats import cube, tim
+from fastjit.formats.core import cube
+from fastjit.formats.outputs import tim
 from fastjit.pipeline import toas
 from fastjit.pipeline.export import write_csv
-from fastjit.pipeline.plan import Plan
+from fastjit.pipeline.streaming.plan import Plan
 from fastjit.pipeline.templates import load_template
 
 TEMPLATE, FREQUENCY = gaussian(128), 1400.0 + 10 * np.arange(5)

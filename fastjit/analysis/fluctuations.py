@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.markov import usual_step
 from fastjit.analysis.offpulse import OffPulse
 from fastjit.analysis.periodicity import find_periodicity
 from fastjit.analysis.stack import PulseStack
+from fastjit.analysis.states.markov import usual_step
 from fastjit.reducers.fluctuations import FluctuationLayout, FluctuationSums
 
 _SHORTEST, _LONGEST = 64, 512  # windows, in rows

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fastjit.errors import InputError
-from fastjit.formats.decoding import read_text
+from fastjit.formats.core.decoding import read_text
 from fastjit.model.model import PRESETS, Model
 
 FORMAT_VERSION = 1

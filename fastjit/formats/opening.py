@@ -8,25 +8,25 @@ from typing import Any, NamedTuple
 import zarr
 
 from fastjit.errors import InputError
-from fastjit.formats.arrays import open_array, open_data_array
-from fastjit.formats.chunks import Folder, is_url
-from fastjit.formats.decoding import find_encoding
-from fastjit.formats.files import open_input
-from fastjit.formats.npy import open_npy
-from fastjit.formats.npz import open_npz
-from fastjit.formats.observation import Observation, check_period_and_dm
-from fastjit.formats.paas import read_paas
-from fastjit.formats.plain_zarr import open_plain_zarr
-from fastjit.formats.presto import open_presto
-from fastjit.formats.psrfits import open_psrfits
-from fastjit.formats.psrfits_file import is_search_mode, read_units
-from fastjit.formats.psrfits_search import open_search_psrfits
+from fastjit.formats.archives.psrfits import open_psrfits
+from fastjit.formats.archives.psrfits_file import is_search_mode, read_units
+from fastjit.formats.core.arrays import open_array, open_data_array
+from fastjit.formats.core.decoding import find_encoding
+from fastjit.formats.core.files import open_input
+from fastjit.formats.core.observation import Observation, check_period_and_dm
+from fastjit.formats.core.stamps import kind_of
+from fastjit.formats.plain.npy import open_npy
+from fastjit.formats.plain.npz import open_npz
+from fastjit.formats.plain.paas import read_paas
+from fastjit.formats.plain.text import open_text
 from fastjit.formats.recognising import Kind, companion, files_in, find_kind, inf_of, is_zarr, read_head, unrecognised
-from fastjit.formats.series import Series, join_series
-from fastjit.formats.sigproc import open_sigproc
-from fastjit.formats.stamps import kind_of
-from fastjit.formats.store import open_dataset, open_store
-from fastjit.formats.text import open_text
+from fastjit.formats.search.presto import open_presto
+from fastjit.formats.search.psrfits_search import open_search_psrfits
+from fastjit.formats.search.series import Series, join_series
+from fastjit.formats.search.sigproc import open_sigproc
+from fastjit.formats.stores.chunks import Folder, is_url
+from fastjit.formats.stores.plain_zarr import open_plain_zarr
+from fastjit.formats.stores.store import open_dataset, open_store
 from fastjit.limits import MAX_BINS, MIN_BINS
 
 _MODEL_BINS = 1024  # for a paas model, unless others are asked for
@@ -67,7 +67,7 @@ def open_observation(
     if isinstance(found, Series):
         if gate is not None or dedisperse is not None:
             raise InputError(f"{found.name}: it is folded into whole rotations; leave out --gate and --dedisperse.")
-        from fastjit.formats.folding import fold_series  # Numba is slow to import, so only when it is needed
+        from fastjit.formats.search.folding import fold_series  # Numba is slow to import, so only when it is needed
 
         return fold_series(found, period, None if polyco is None else Path(polyco), dm, bins)
     if polyco is not None or bins not in (None, found.bins):
@@ -76,7 +76,7 @@ def open_observation(
     observation = found.overriding(period, dm, gate, dedisperse)
     if dedisperse or observation.lag is None:
         return observation
-    from fastjit.formats.row_edges import choose_dedispersion
+    from fastjit.formats.core.row_edges import choose_dedispersion
 
     return choose_dedispersion(observation)
 

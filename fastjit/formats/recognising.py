@@ -7,12 +7,13 @@ import stat
 from pathlib import Path
 
 from fastjit.errors import InputError
-from fastjit.formats import fits, npy, npz
-from fastjit.formats.decoding import HEAD_BYTES, decode, find_encoding
-from fastjit.formats.files import open_input
-from fastjit.formats.output import WORK_FOLDER
-from fastjit.formats.presto import is_inf
-from fastjit.formats.sigproc import is_sigproc
+from fastjit.formats.archives import fits
+from fastjit.formats.core.decoding import HEAD_BYTES, decode, find_encoding
+from fastjit.formats.core.files import open_input
+from fastjit.formats.outputs.folder import WORK_FOLDER
+from fastjit.formats.plain import npy, npz
+from fastjit.formats.search.presto import is_inf
+from fastjit.formats.search.sigproc import is_sigproc
 
 _ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
 _PACKED = {b"\x1f\x8b": "gunzip", b"BZh": "bunzip2", b"\xfd7zXZ": "unxz", b"\x28\xb5\x2f\xfd": "unzstd"}

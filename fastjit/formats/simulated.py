@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.formats.cube import Calibration, Cube, Shape, cut, length, reused_buffer, within
-from fastjit.formats.observation import SECONDS_PER_DAY, Header, Observation, Rows, dispersion_delay
+from fastjit.formats.core.cube import Calibration, Cube, Shape, cut, length, reused_buffer, within
+from fastjit.formats.core.observation import SECONDS_PER_DAY, Header, Observation, Rows, dispersion_delay
 from fastjit.model.emission import emission, scintillation, self_noise
 from fastjit.model.interference import add_interference
 from fastjit.model.model import Model

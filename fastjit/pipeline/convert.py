@@ -7,17 +7,17 @@ import logging
 import os
 from typing import Any
 
+from fastjit.formats.core.observation import Observation
+from fastjit.formats.core.stamps import PULSES
 from fastjit.formats.model_file import as_model, model_text
-from fastjit.formats.observation import Observation
 from fastjit.formats.opening import open_observation
-from fastjit.formats.output import output_folder
+from fastjit.formats.outputs.folder import output_folder
 from fastjit.formats.simulated import open_simulation
-from fastjit.formats.stamps import PULSES
-from fastjit.formats.store_writer import Extra, StoreLayout, write_block, write_metadata
+from fastjit.formats.stores.store_writer import Extra, StoreLayout, write_block, write_metadata
 from fastjit.model.model import Model
 from fastjit.model.simulation import Simulation
 from fastjit.model.truth import truth_of
-from fastjit.pipeline.runner import Progress, Runner, cube_task
+from fastjit.pipeline.streaming.runner import Progress, Runner, cube_task
 
 logger = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ import dataclasses
 from typing import Any
 
 from fastjit.errors import InputError
-from fastjit.formats.results import Results, open_results
+from fastjit.formats.outputs.results import Results, open_results
 from fastjit.model.expected import expected_findings
 from fastjit.model.model import VELA
 from fastjit.pipeline.analyze import analyze

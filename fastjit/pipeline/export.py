@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
-from fastjit.formats.cube import cut
-from fastjit.formats.output_file import Destination, output_file
-from fastjit.formats.results import SUMMARY, Results, open_results
+from fastjit.formats.core.cube import cut
+from fastjit.formats.outputs.results import SUMMARY, Results, open_results
+from fastjit.formats.outputs.single_file import Destination, output_file
 
 _CELLS_AT_ONCE = 2**20
 

@@ -12,8 +12,8 @@ from fastjit.analysis.noise import Noise
 from fastjit.analysis.portrait import Portrait, denoise_portrait
 from fastjit.analysis.template import Template, resample
 from fastjit.formats.opening import open_template
-from fastjit.pipeline.cube_pass import Guess, block_tasks
-from fastjit.pipeline.plan import Plan
+from fastjit.pipeline.streaming.cube_pass import Guess, block_tasks
+from fastjit.pipeline.streaming.plan import Plan
 
 logger = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastjit.formats.core.observation import dispersion_delay
 from fastjit.formats.model_file import as_model
-from fastjit.formats.observation import dispersion_delay
 from fastjit.model.components import require
 from fastjit.model.effects import Ripple
 from fastjit.model.expected import HOUR, band_profile, sharpness

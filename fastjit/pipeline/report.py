@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 
 from fastjit.errors import InputError
-from fastjit.formats.additions import add_to_results, locked_results, write_files
-from fastjit.formats.results import Results, folder_of, open_results
+from fastjit.formats.outputs.additions import add_to_results, locked_results, write_files
+from fastjit.formats.outputs.results import Results, folder_of, open_results
 from fastjit.report.figures import describe_figures
 from fastjit.report.marks import Figure
 from fastjit.report.page import REPORT, report_page

@@ -16,21 +16,21 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from fastjit.analysis.correction import ShapeCorrection
 from fastjit.analysis.portrait import Steps
+from fastjit.analysis.timing.correction import ShapeCorrection
 from fastjit.analysis.toa import MIN_SNR, time_aligned
 from fastjit.errors import InputError
-from fastjit.formats import tim
-from fastjit.formats.blocks import Request
-from fastjit.formats.correction_file import load_correction
-from fastjit.formats.cube import cut, length
-from fastjit.formats.observation import SECONDS_PER_DAY, Observation
+from fastjit.formats.core.blocks import Request
+from fastjit.formats.core.cube import cut, length
+from fastjit.formats.core.observation import SECONDS_PER_DAY, Observation
 from fastjit.formats.opening import open_observation
-from fastjit.formats.output_file import Destination, output_file
-from fastjit.formats.series import BARYCENTRE
-from fastjit.pipeline.plan import Plan
+from fastjit.formats.outputs import tim
+from fastjit.formats.outputs.correction_file import load_correction
+from fastjit.formats.outputs.single_file import Destination, output_file
+from fastjit.formats.search.series import BARYCENTRE
 from fastjit.pipeline.portraits import load_portrait
-from fastjit.pipeline.runner import Progress, Runner, cube_task, task
+from fastjit.pipeline.streaming.plan import Plan
+from fastjit.pipeline.streaming.runner import Progress, Runner, cube_task, task
 from fastjit.pipeline.templates import load_template
 from fastjit.pipeline.toa_tasks import Groups, Timing, sum_rows, time_each, time_sums
 

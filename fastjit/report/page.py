@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from fastjit.analysis.estimate import Unsupported
 from fastjit.errors import InputError
-from fastjit.formats.results import Results
+from fastjit.formats.outputs.results import Results
 from fastjit.report.figures import Section, describe_figures
 from fastjit.report.findings import Finding, findings
 from fastjit.report.layout import lay_out

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.formats.results import Results
-from fastjit.formats.variables import Variables
+from fastjit.formats.outputs.results import Results
+from fastjit.formats.outputs.variables import Variables
 from fastjit.report.marks import Axis
 from fastjit.report.numbers import time_unit
 from fastjit.report.summary import Summary

@@ -15,7 +15,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from fastjit.cli import tables
     from fastjit.cli.console import reporting
-    from fastjit.formats.series import UnfoldedError
+    from fastjit.formats.search.series import UnfoldedError
     from fastjit.pipeline.info import describe_series
 
     with reporting(quiet=False):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.correlation import column_phasors, usable_residuals
 from fastjit.analysis.estimate import Unsupported
+from fastjit.analysis.frequency.correlation import column_phasors, usable_residuals
 from fastjit.report.marks import GREEN, GREY, SKY, Axis, Figure, Image, Level, Line, Mark, Panel, Points
 from fastjit.report.numbers import counted, with_error
 from fastjit.report.source import MOST_CELLS, Source, known, thinned

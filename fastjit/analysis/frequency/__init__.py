@@ -1,0 +1,1 @@
+"""How TOAs compare across the band."""

@@ -1,0 +1,1 @@
+"""The paper's jitter model, fitted to data."""

@@ -1,0 +1,1 @@
+"""Nulls, modes and abrupt changes of shape."""

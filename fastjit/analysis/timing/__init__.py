@@ -1,0 +1,1 @@
+"""How far TOAs scatter, and how much of that their shapes explain."""

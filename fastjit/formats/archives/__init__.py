@@ -1,0 +1,1 @@
+"""Fold-mode PSRFITS."""

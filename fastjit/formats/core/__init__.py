@@ -1,0 +1,1 @@
+"""What all formats share: an observation, its cube, and reading it in blocks."""

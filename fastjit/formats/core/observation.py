@@ -1,0 +1,204 @@
+"""An observation: a lazy cube, and everything known about its rows and channels."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastjit.errors import InputError
+from fastjit.formats.core.cube import Cube
+from fastjit.formats.core.dispersion import SLIVER, dispersion_delay, in_gates, lag_in_bins
+from fastjit.formats.core.metadata import Header, Rows
+from fastjit.limits import check_channels, check_samples
+
+SECONDS_PER_DAY = 86400
+EARLIEST_MJD = 30000  # an epoch before this was never filled in
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Observation:
+    """Folded profiles that stay where they are until they are needed. `fastjit.open` makes one."""
+
+    cube: Cube
+    header: Header
+    rows: Rows
+    frequency: NDArray[np.float64] | None  #: (channel,), MHz
+    remarks: tuple[str, ...] = ()  #: the warnings of its reader
+    #: Whether the data showed that rotating each row will do, and any warning of that. Stores do not keep these.
+    rotates_rows: bool = False
+    rotation_remarks: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        shape = self.cube.shape
+        check_samples(self.name, shape, self.cube.dtype)
+        if min(shape) == 0:
+            raise InputError(f"{self.name}: it holds no profiles; check how it was written.")
+        check_channels(self.name, shape.channels, shape.bins, shape.polarisations)
+
+    def __repr__(self) -> str:
+        return f"<Observation {self.name}: {self.pulses} rows × {self.channels} channels × {self.bins} bins>"
+
+    @property
+    def name(self) -> str:
+        return self.cube.name
+
+    @property
+    def pulses(self) -> int:
+        """The number of rows, each of `pulses_per_row` pulses."""
+        return self.cube.shape.rows
+
+    @property
+    def channels(self) -> int:
+        return self.cube.shape.channels
+
+    @property
+    def bins(self) -> int:
+        return self.cube.shape.bins
+
+    @functools.cached_property
+    def period(self) -> float | None:
+        """The median folding period in seconds."""
+        return _median(self.rows.period)
+
+    @functools.cached_property
+    def pulses_per_row(self) -> float:
+        turns = _median(self.rows.duration / self.rows.period)
+        return turns if turns is not None and turns >= 1.5 else 1.0
+
+    @property
+    def gaps(self) -> NDArray[np.int64]:
+        """How many pulses are missing at each gap between rows."""
+        missing = np.diff(self.rows.pulse_number) - self.pulses_per_row
+        return np.rint(missing[missing > 0.5 * self.pulses_per_row]).astype(np.int64)
+
+    @functools.cached_property
+    def partial(self) -> NDArray[np.bool_]:
+        """(row,): single pulses that were cut short. Folding programs invent their missing bins."""
+        typical = _median(self.rows.duration)
+        if typical is None or self.pulses_per_row > 1:
+            return np.zeros(self.pulses, bool)
+        return self.rows.duration < 0.9 * typical
+
+    def identity(self, *options: object) -> str | None:
+        """A digest of the data, their metadata and some options; None if a change to the data could not be seen."""
+        if (fingerprint := self.cube.fingerprint()) is None:
+            return None
+        digest = hashlib.sha256(repr((fingerprint, self.header, self.rotates_rows, options)).encode())
+        for column in vars(self.rows).values():
+            digest.update(column.tobytes())
+        return digest.hexdigest()
+
+    def overriding(
+        self, period: float | None, dm: float | None, gate: float | None = None, dedisperse: str | None = None
+    ) -> Observation:
+        """The same data with other metadata, as `fastjit.open` takes them; None keeps what is there."""
+        check_period_and_dm(self.name, period, dm)
+        rows, header = self.rows, self.header
+        if period is not None:
+            rows = dataclasses.replace(rows, period=np.full(self.pulses, float(period)))
+        if dm is not None:
+            # Data that never had a DM came dedispersed, so giving one only records it.
+            header = dataclasses.replace(header, dm=dm, dm_removed=dm if header.dm is None else header.dm_removed)
+        if gate is not None:
+            if not 1e-6 <= gate <= 1:
+                raise InputError(f"{self.name}: its bins cannot span {gate} turns; give a --gate above 0 and up to 1.")
+            header = dataclasses.replace(header, gate=float(gate))
+        if dedisperse is not None:
+            if dedisperse not in ("shift", "rotate"):
+                raise InputError(f'{self.name}: it cannot be dedispersed by {dedisperse!r}; give "shift" or "rotate".')
+            header = dataclasses.replace(header, cut_together=dedisperse == "shift")
+        return dataclasses.replace(self, rows=rows, header=header, rotates_rows=False, rotation_remarks=())
+
+    def channels_in(self, band: tuple[float, float] | None) -> slice:
+        """The channels whose centres lie in a band of MHz."""
+        if band is None:
+            return slice(0, self.channels)
+        if self.frequency is None:
+            raise InputError(f"{self.name}: it has no frequencies to choose a band from; leave out --band.")
+        low, high = band
+        inside = np.flatnonzero((self.frequency >= low) & (self.frequency <= high))
+        if not inside.size:
+            raise InputError(
+                f"{self.name}: no channel lies in {low:g}:{high:g} MHz; "
+                f"choose LO:HI within {self.frequency.min():g}:{self.frequency.max():g}."
+            )
+        if inside[-1] - inside[0] >= inside.size:
+            raise InputError(f"{self.name}: its channels are not in order of frequency; leave out --band.")
+        return slice(int(inside[0]), int(inside[-1]) + 1)
+
+    @property
+    def dm_left(self) -> float:
+        """The DM still to take out. One channel is its own reference, so it has none."""
+        left = (self.header.dm or 0.0) - self.header.dm_removed
+        if self.channels == 1 or left == 0:
+            return 0.0
+        if self.period is None or self.frequency is None or self.header.reference_frequency is None:
+            raise InputError(
+                f"{self.name}: dedispersing it needs its frequencies and period; give --period, or --dm 0."
+            )
+        return left
+
+    @functools.cached_property
+    def lag(self) -> NDArray[np.int64] | None:
+        """(channel,): by how many bins each is shifted across the rows, or None if rotating each row will do."""
+        if self.rotates_rows or not (self.header.cut_together and self._sweeps_pulses):
+            return None
+        if np.median(np.diff(self.rows.pulse_number)) > 1:  # the rows that it would take are not there
+            return None
+        lag = lag_in_bins(self._sweep, self.bins, self.header.gate)
+        return lag if lag.any() else None
+
+    @property
+    def may_mix_pulses(self) -> bool:
+        """Whether a dedispersed row may hold different rotations in different channels."""
+        if self.rotates_rows or self.header.cut_together is False or self.header.gate < 1:
+            return False
+        return self._sweeps_pulses and self.lag is None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The reader's remarks, and what follows from the period, DM and gate."""
+        warnings = [*self.remarks, *self.rotation_remarks]
+        sweep, gate = np.nanmax(abs(self._sweep), initial=0), self.header.gate
+        if self.lag is not None:
+            warnings.append(
+                f"Channels are shifted across rows by up to {sweep:.3g} turns, so that all hold the same rotation. "
+                "Where that falls in a gap or past an end, they count as zapped."
+            )
+        if self.may_mix_pulses:
+            warnings.append(
+                f"Each row is dedispersed by rotating its channels up to {sweep:.3g} turns. If they were all cut at "
+                "the same instant (DSPSR without -K), that mixes neighbouring pulses and lowers the correlations."
+            )
+        if gate < 1 and (lost := int(np.isnan(in_gates(self._sweep, gate)).sum())):
+            warnings.append(f"Dispersion moves the pulse by over half the gate in {lost} channels, which are zapped.")
+        return tuple(warnings)
+
+    @functools.cached_property
+    def _sweep(self) -> NDArray[np.float64]:
+        """(channel,): the delays that are still in the data, in turns."""
+        reference = self.header.reference_frequency
+        if self.period is None or self.frequency is None or reference is None:
+            return np.zeros(self.channels)
+        return dispersion_delay(self.dm_left, self.frequency, reference) / self.period
+
+    @property
+    def _sweeps_pulses(self) -> bool:
+        return self.pulses > 1 and self.pulses_per_row == 1 and bool((abs(self._sweep) > SLIVER).any())
+
+
+def check_period_and_dm(name: str, period: float | None, dm: float | None) -> None:
+    if period is not None and not 1e-5 <= period <= 1e5:
+        raise InputError(f"{name}: a period of {period} s is not a pulsar's; give it in seconds.")
+    if dm is not None and not 0 <= dm <= 1e5:
+        raise InputError(f"{name}: a DM of {dm} is not a pulsar's; give 0 to 100000 pc/cm³.")
+
+
+def _median(values: NDArray[np.float64]) -> float | None:
+    known = values[values > 0]
+    return float(np.median(known)) if known.size else None

@@ -1,0 +1,1 @@
+"""What fastjit writes besides stores, and writing it safely."""

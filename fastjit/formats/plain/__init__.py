@@ -1,0 +1,1 @@
+"""Profiles as text and as NumPy's files."""

@@ -1,0 +1,1 @@
+"""Search-mode data, folded into single pulses as they are read."""

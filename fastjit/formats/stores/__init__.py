@@ -1,0 +1,1 @@
+"""Zarr: fastjit's pulse store, and other programs' arrays."""

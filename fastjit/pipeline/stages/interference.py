@@ -1,0 +1,131 @@
+"""The stages that look for interference: by channel in the surveyed rows, and by pulse and for ripple in all."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastjit.analysis import rfi
+from fastjit.analysis.alignment import remove_drift
+from fastjit.analysis.drift import Drift
+from fastjit.analysis.estimate import Unsupported
+from fastjit.analysis.mean_pulse import MeanPulse
+from fastjit.analysis.ripple import RippleLine, find_ripple, ripple_phasors
+from fastjit.formats.core.cube import cut, length
+from fastjit.pipeline.stages.band import Sample
+from fastjit.pipeline.stages.findings import Findings
+from fastjit.pipeline.stages.scrunched import Batch, Scrunched
+from fastjit.pipeline.streaming.cube_pass import Guess, block_tasks
+from fastjit.pipeline.streaming.pieces import Piece
+from fastjit.pipeline.streaming.plan import Plan
+from fastjit.pipeline.streaming.runner import Runner
+
+_CHANNEL_SAMPLES = 2**23  # in all the groups together
+_FEWEST_CHANNELS = 3
+
+
+def score_channels(plan: Plan, drift: Drift, aligned: NDArray[np.float32], runner: Runner) -> NDArray[np.float64]:
+    """(channel,) scores from the surveyed rows, whose aligned band sums are given; NaN where none can be had."""
+    channels, runs = length(plan.channels), plan.survey
+    groups = min(rfi.CHANNEL_GROUPS, max(_CHANNEL_SAMPLES // (channels * plan.observation.bins), 1))
+    if channels < _FEWEST_CHANNELS or channels * plan.observation.bins > 4 * _CHANNEL_SAMPLES:
+        return np.full(channels, np.nan)
+    size = min(-(-sum(map(length, runs)) // groups), length(plan.blocks[0]))
+    blocks = [block for run in runs for block in cut(run, size, run.start)]
+    apart = dataclasses.replace(plan, subbands=channels, group=plan.observation.pulses)
+    total = np.zeros((groups, channels, plan.observation.bins), np.float32)
+    weight, rows = np.zeros((2, groups, channels))
+    for index, piece in enumerate(runner.stream("Surveying channels", block_tasks(apart, blocks, Guess(drift, None)))):
+        group = index * groups // len(blocks)
+        total[group] += piece["groups"][0]
+        weight[group] += piece["group_weight"][0]
+        rows[group] += piece["channel_rows"][0]
+    total /= np.where(weight > 0, weight, np.nan)[..., None]
+    with runner.timing("Solving"):
+        return rfi.channel_scores(total, rows, rfi.QuietBins.of(aligned))
+
+
+@dataclass(frozen=True)
+class RowSurvey:
+    score: NDArray[np.float64]  # (row,): above 1 for interference; NaN where zapped or not examined
+    phasors: NDArray[np.complex64] | Unsupported  # of ripple, in the usable rows
+
+
+def score_rows(data: Scrunched, sample: Sample) -> RowSurvey:
+    observation, score = data.plan.observation, np.full(len(data.usable), np.nan)
+    if len(sample.profiles) < rfi.FEWEST_PROFILES:
+        return RowSurvey(score, Unsupported("there are too few rows"))
+    with data.runner.timing("Solving"):
+        detector = rfi.RfiDetector.fit(sample.profiles, rfi.QuietBins.of(sample.profiles))
+    span = observation.period and observation.period * observation.header.gate
+    span = span if observation.pulses_per_row == 1 else None
+    tasks = data.tasks(_examine, detector, sample.alignment.drift, span)
+    scores, variances, *ripple = map(
+        np.concatenate, zip(*data.runner.stream("Seeking interference", tasks), strict=True)
+    )
+    score[data.usable] = rfi.row_scores(scores, variances, data.row_weight[data.usable], detector.quiet.mask.sum())
+    if ripple:
+        return RowSurvey(score, ripple[0])
+    reason = "averaging many pulses in a row washes it out" if observation.period else "the period is not known"
+    return RowSurvey(score, Unsupported(reason))
+
+
+def _examine(
+    detector: rfi.RfiDetector, drift: Drift, span: float | None, batch: Batch, *pieces: Piece
+) -> tuple[Any, ...]:
+    band, usable = batch.usable_rows(pieces)
+    number = batch.pulse_number[usable]
+    ripple = [ripple_phasors(band, detector.quiet.mask, drift.at(number), span)] if span else []
+    return *detector.examine(remove_drift(band, number, drift)), *ripple
+
+
+def describe_interference(
+    data: Scrunched, mean: MeanPulse, rows: RowSurvey, channel_score: NDArray[np.float64], findings: Findings
+) -> None:
+    """`rows` is from before any was left out, so that the flags say which those were."""
+    plan, observation = data.plan, data.plan.observation
+    findings.put(
+        rfi_flag=rows.score > 1,
+        rfi_score=rows.score,
+        channel_rfi_flag=channel_score > 1,
+        channel_rfi_score=channel_score,
+    )
+    if plan.frequency is not None:
+        findings.put(frequency=plan.frequency)
+    for name, score, left_out in (
+        ("rows", rows.score, plan.left_out_rows),
+        ("channels", channel_score, plan.left_out_channels),
+    ):
+        count = int(np.sum(score > 1))
+        findings.note(
+            **{
+                f"rfi_{name}": count
+                if np.isfinite(score).any()
+                else Unsupported(f"there are too few {name} to compare")
+            }
+        )
+        if count:
+            fate = "They are left out." if left_out else "They are still in the results; --exclude-rfi leaves them out."
+            findings.warn(f"{count} of {len(score)} {name} hold interference. {fate}")
+
+    found: tuple[RippleLine, ...] | Unsupported
+    if isinstance(rows.phasors, Unsupported):
+        found = rows.phasors
+    else:
+        assert observation.period
+        examined = np.isfinite(rows.score)
+        clean = rows.score[examined] <= 1
+        phasors, number = rows.phasors if clean.all() else rows.phasors[clean], data.pulse_number[examined][clean]
+        with data.runner.timing("Solving"):
+            found = find_ripple(phasors, number, observation.period, mean.denoised, observation.header.gate)
+    if isinstance(found, Unsupported):
+        findings.note(ripple_hz=found, ripple_lines=[])
+        return
+    described = [
+        {"frequency_hz": line.frequency, "amplitude": line.amplitude, "toa_error": line.toa_error} for line in found
+    ]
+    findings.note(ripple_hz=found[0].frequency, ripple_lines=described)

@@ -1,0 +1,1 @@
+"""Cutting a cube into tasks, and running them on threads or a cluster."""

@@ -1,0 +1,134 @@
+"""The choices that fix an analysis: its channels, subbands and groups, and how its rows are cut into tasks."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastjit.errors import InputError
+from fastjit.formats.core.cube import ROW_MULTIPLE, cut, length
+from fastjit.formats.core.observation import Observation
+
+PAPER_SUBBANDS, PAPER_GROUP = 24, 36
+_FEWEST_GROUPS = 16
+_MIB = 2**20
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@dataclass(frozen=True)
+class Plan:
+    observation: Observation
+    channels: slice
+    subbands: int
+    group: int
+    per_channel: bool
+    #: Rows, and channels counted from the first in the band, that count as zapped.
+    left_out_rows: tuple[int, ...] = ()
+    left_out_channels: tuple[int, ...] = ()
+
+    @classmethod
+    def make(
+        cls,
+        observation: Observation,
+        band: tuple[float, float] | None,
+        subbands: int | None,
+        group: int | None,
+        per_channel: bool,
+    ) -> Plan:
+        channels = observation.channels_in(band)
+        if subbands is None:
+            subbands = min(PAPER_SUBBANDS, length(channels))
+        if group is None:
+            group = max(min(round(PAPER_GROUP / observation.pulses_per_row), observation.pulses // _FEWEST_GROUPS), 1)
+        for option, value, most, parts in (
+            ("subbands", subbands, length(channels), "channels"),
+            ("group", group, observation.pulses, "rows"),
+        ):
+            if not 1 <= value <= most or value != int(value):
+                raise InputError(
+                    f"{observation.name}: it has {most} {parts}, so --{option} {value} cannot be; give 1 to {most}."
+                )
+        return cls(observation, channels, int(subbands), int(group), per_channel)
+
+    @property
+    def groups(self) -> int:
+        """Whole groups only: rows left over at the end join none."""
+        return self.observation.pulses // self.group
+
+    @property
+    def subband_of(self) -> NDArray[np.int64]:
+        """(channel,): runs of channels that are as equal as can be."""
+        return np.arange(length(self.channels)) * self.subbands // length(self.channels)
+
+    @property
+    def frequency(self) -> NDArray[np.float64] | None:
+        """(channel,) MHz, in the band."""
+        return None if self.observation.frequency is None else self.observation.frequency[self.channels]
+
+    @property
+    def subband_frequency(self) -> NDArray[np.float64] | None:
+        """(subband,) MHz: the mean of each one's channels."""
+        return (
+            None
+            if self.frequency is None
+            else np.bincount(self.subband_of, self.frequency) / np.bincount(self.subband_of)
+        )
+
+    @property
+    def row_bytes(self) -> int:
+        """What is read for one row."""
+        cube = self.observation.cube
+        return (
+            length(self.channels) * cube.shape.bins * cube.dtype.itemsize * self.observation.header.intensity_products
+        )
+
+    @property
+    def blocks(self) -> list[slice]:
+        """The rows of each task of the pass over the cube: whole slabs, and enough tasks to share and to resume."""
+        rows, unit = self.observation.pulses, self.observation.cube.slab_shape[0]
+        most_read = (128 if self.observation.cube.lazy else 512) * _MIB
+        wanted = min(max(rows // 32, 4 * _MIB // self.row_bytes), most_read // self.row_bytes, self._rows_in(16 * _MIB))
+        return cut(slice(0, rows), max(wanted // unit, 1) * unit)
+
+    @property
+    def batches(self) -> list[slice]:
+        """Ranges of blocks, each of which is one task of the later stages."""
+        blocks = self.blocks
+        return cut(slice(0, len(blocks)), max(self._rows_in(24 * _MIB) // length(blocks[0]), 1))
+
+    @property
+    def survey(self) -> list[slice]:
+        """The rows that are read first, for a drift and a template: 2% of a large cube, or all of a small one."""
+        rows = self.observation.pulses
+        wanted = max(rows // 50, 64 * _MIB // self.row_bytes, min(128, rows // 8))
+        return spread_rows(rows, min(wanted, self.sample_rows), self.observation.cube.slab_shape[0])
+
+    @property
+    def sample_rows(self) -> int:
+        """The most band-summed rows that are ever in one place."""
+        return min(max(16 * _MIB // (4 * self.observation.bins), 4 * ROW_MULTIPLE), 16384)
+
+    @property
+    def left_bytes(self) -> float:
+        """About what the pass over the cube leaves."""
+        profiles = 1 + self.subbands / self.group * (self.subbands > 1)
+        return self.observation.pulses * (
+            4 * self.observation.bins * profiles + 16 * length(self.channels) * self.per_channel
+        )
+
+    def _rows_in(self, size: int) -> int:
+        return int(size * self.observation.pulses / self.left_bytes)
+
+
+def spread_rows(rows: int, wanted: int, unit: int) -> list[slice]:
+    """About `wanted` of the rows, in up to 32 runs of whole units, unevenly spaced so that no drift aliases."""
+    units, count = math.ceil(rows / unit), max(wanted // unit, 1)
+    if wanted >= rows or count >= units:
+        return [slice(0, rows)]
+    runs = min(count, 32)
+    size, stride = count // runs, units / runs
+    starts = sorted({int(run * stride + (run * run * _GOLDEN % 1) * (stride - size)) for run in range(runs)})
+    return [slice(start * unit, min((start + size) * unit, rows)) for start in starts]

@@ -1,0 +1,167 @@
+"""Running tasks as Dask graphs, on threads or on a cluster.
+
+The tasks, and the order in which their results merge, depend on the data alone. With BLAS on one
+thread, that makes a result the same bit for bit on any number of threads or workers.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import sys
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import dask
+import dask.threaded
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is limited too)
+from dask.delayed import Delayed
+from threadpoolctl import ThreadpoolController
+
+from fastjit.formats.core.arrays import ArrayCube
+from fastjit.formats.core.cube import Cube
+from fastjit.threads import thread_count
+
+#: Called with a stage's name, and its tasks done and in all.
+Progress = Callable[[str, int, int], None]
+
+_PREFIX = "fastjit"
+
+
+def task(function: Callable[..., Any], *inputs: Any) -> Delayed:
+    """A task that calls `function` on `inputs`: other tasks, what `Runner.keep` gave, or plain values."""
+    name = getattr(function, "func", function).__name__.strip("_")
+    return _delay(functools.partial(_with_serial_blas, function), f"{_PREFIX}_{name}", inputs)
+
+
+def cube_task(function: Callable[..., Any], cube: Cube, rows: slice) -> Delayed:
+    """A task that calls `function(rows, cube)` with a cube that holds only what those rows need."""
+    section = cube.section(rows)
+    function = functools.partial(function, rows)
+    if isinstance(section, ArrayCube) and section.lazy:
+        # The Dask arrays join the graph, so they are computed where they are used.
+        empty = ArrayCube(section.name, section.shape, section.dtype, {}, section.first)
+        return task(
+            function,
+            _delay(functools.partial(_fill, empty, list(section.arrays)), "gather", list(section.arrays.values())),
+        )
+    return task(functools.partial(function, section))
+
+
+def _delay(function: Callable[..., Any], name: str, inputs: Sequence[Any]) -> Delayed:
+    return dask.delayed(function, name=name, traverse=False)(*inputs, dask_key_name=f"{name}-{uuid.uuid4().hex}")
+
+
+def _fill(cube: ArrayCube, names: list[str], *arrays: Any) -> ArrayCube:
+    return ArrayCube(cube.name, cube.shape, cube.dtype, dict(zip(names, arrays, strict=True)), cube.first)
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _with_serial_blas(function: Callable[..., Any], *inputs: Any) -> Any:
+    _blas().limit(limits=1)  # not undone here, since other threads of a worker may rely on it
+    return function(*inputs)
+
+
+def _merge(left: Any, right: Any) -> Any:
+    if isinstance(left, tuple):
+        return tuple(map(_merge, left, right))
+    return left.merge(right)
+
+
+def current_client() -> Any:
+    """The Dask client in use, or None. If distributed was never imported there cannot be one."""
+    if "distributed" not in sys.modules:
+        return None
+    import distributed
+
+    try:
+        return distributed.get_client()
+    except ValueError:
+        return None
+
+
+class Runner(contextlib.ExitStack):
+    """Runs stages of tasks on the current Dask client, or on threads if there is none or `threads` is given."""
+
+    def __init__(self, threads: int | None, progress: Progress | None) -> None:
+        super().__init__()
+        self.seconds: dict[str, float] = defaultdict(float)  # the wall time of each stage
+        self._progress = progress or (lambda *_: None)
+        self._client: Any = current_client() if threads is None else None
+        self.enter_context(_blas().limit(limits=1))
+        self._threads = thread_count(threads)
+        self._pool = ThreadPoolExecutor(self._threads, "fastjit")
+        self.callback(self._pool.shutdown, cancel_futures=True)  # no task may outlive its folder
+
+    def keep(self, stage: str, tasks: Sequence[Delayed]) -> list[Any]:
+        """Run tasks and leave their results where they are. What is returned can be the input of later tasks."""
+        results = self._run(stage, tasks, 0, len(tasks))
+        return (
+            results
+            if self._client
+            else [dask.delayed(result, name=uuid.uuid4().hex, traverse=False) for result in results]
+        )
+
+    def stream(self, stage: str, tasks: Sequence[Delayed]) -> Iterator[Any]:
+        """The tasks' results in order, with only a few in memory at a time."""
+        window = 4 * max(sum(self._client.nthreads().values()) if self._client else self._threads, 1)
+        for first in range(0, len(tasks), window):
+            results = self._run(stage, tasks[first : first + window], first, len(tasks))
+            yield from self._client.gather(results) if self._client else results
+
+    def merge(self, stage: str, tasks: Sequence[Delayed]) -> Any:
+        """Merge the tasks' reducers, or tuples of reducers, in a fixed binary tree."""
+        level, count = list(tasks), 2 * len(tasks) - 1
+        while len(level) > 1:
+            level = [
+                task(_merge, *level[i : i + 2]) if i + 1 < len(level) else level[i] for i in range(0, len(level), 2)
+            ]
+        (result,) = self._run(stage, level, 0, count)
+        return result.result() if self._client else result
+
+    @contextlib.contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[stage] += time.perf_counter() - start
+
+    def _run(self, stage: str, tasks: Sequence[Delayed], done: int, total: int) -> list[Any]:
+        def advance(key: str, *_: Any) -> None:
+            nonlocal done
+            if str(key).startswith(_PREFIX):
+                done += 1
+                self._progress(stage, done, total)
+
+        self._progress(stage, done, total)
+        with self.timing(stage):
+            if self._client:
+                return self._run_on_cluster(tasks, advance)
+            callbacks = [(None, None, None, advance, None)]
+            return list(
+                dask.compute(
+                    *tasks, scheduler=dask.threaded.get, pool=self._pool, callbacks=callbacks, optimize_graph=False
+                )
+            )
+
+    def _run_on_cluster(self, tasks: Sequence[Delayed], advance: Callable[[str], None]) -> list[Any]:
+        import distributed
+
+        futures = self._client.compute(list(tasks), optimize_graph=False)
+        try:
+            for future in distributed.as_completed(futures, loop=self._client.loop):
+                if future.status in ("error", "cancelled"):
+                    future.result()
+                advance(future.key)
+        except BaseException:
+            with contextlib.suppress(Exception):
+                self._client.cancel(futures)
+            raise
+        return futures
