@@ -146,3 +146,8 @@ def test_b1839_is_most_modulated_in_its_trailing_component(real):
     result = fluctuation_spectra(table["DATA"].reshape(len(table), -1) * table["DAT_SCL"].reshape(-1, 1))
     assert result.modulation_index[249] - result.modulation_index[216] > 5 * result.modulation_index_error[249]
     assert result.phase[result.lrfs.sum(axis=0).argmax()] == pytest.approx(249 / 300, abs=0.01)
+
+
+def test_real_periodic_interference_is_no_p3(real):
+    rows = np.loadtxt(real / "pulses" / "J1559-5545.txt")[:, 1].reshape(-1, 512)
+    assert "interference" in fluctuation_spectra(rows).p3.reason

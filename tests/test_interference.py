@@ -111,3 +111,8 @@ def test_analyze_reports_ripple():
     results = fastjit.analyze(fastjit.open(data, period=PERIOD))
     assert results.summary["ripple_hz"]["value"] == pytest.approx(50, abs=0.005) and not results["rfi_flag"].any()
     assert "period" in fastjit.analyze(data).summary["reasons"]["ripple_hz"]
+
+
+def test_bursts_of_interference_do_not_spoil_the_acf(real):
+    rows = np.loadtxt(real / "pulses" / "J1559-5545.txt")[:, 1].reshape(-1, 512)
+    assert methods.compare_acfs(rows).single.max() == 1

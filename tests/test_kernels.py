@@ -161,7 +161,7 @@ def test_scrunching_matches_reference(bins, row_step, channel_step):
     raw[3, 2], weight[3, 2], weight[4] = 5, 1, 0
     raw[6], scale[6] = -raw[6], -scale[6]
     group, subband = np.arange(41) // 6, np.array([0, 0, 0, 1, 1, 2, 2])
-    scruncher = Scruncher(bins, weight, delay, drift, group, subband, normalise_template(template))
+    scruncher = Scruncher(bins, weight, delay, drift, group, subband, [(slice(0, 7), normalise_template(template))])
     for row, channel in np.ndindex(-(-41 // row_step), -(-7 // channel_step)):
         part = slice(row * row_step, (row + 1) * row_step), slice(channel * channel_step, (channel + 1) * channel_step)
         scruncher.add(*part, raw[part], scale[part])
@@ -178,12 +178,12 @@ def test_scrunching_matches_reference(bins, row_step, channel_step):
         assert weights[g, s] == weight[group == g][:, subband == s].sum()
     power = (abs(np.fft.rfft(scaled)) ** 2 * (weight > 0)[..., None]).sum(axis=0)
     np.testing.assert_allclose(scruncher.channel_power()[:, 1:], power[:, 1:], rtol=1e-4)
-    fit = scruncher.channel_fits()
-    assert (np.isnan(fit.toa) == (weight == 0)).all()
+    toas = scruncher.channel_fits()[..., 0]
+    assert (np.isnan(toas) == (weight == 0)).all()
     for place in np.argwhere(weight > 0)[::9]:
         toa, error, _, _ = reference.fit(scaled[*place], template)
-        assert abs(wrap(fit.toa[*place] - toa + delay[*place])) < 0.005 * error
-        assert fit.toa_error[*place] == pytest.approx(error, rel=2e-3)
+        assert abs(wrap(toas[*place] - toa + delay[*place])) < 0.005 * error
+        assert scruncher.channel_fits()[*place, 1] == pytest.approx(error, rel=2e-3)
 
 
 @pytest.mark.parametrize("bins", [256, 2048])

@@ -36,7 +36,7 @@ def compare_acfs(sums: ProfileSums, noise: Noise) -> AcfComparison:
         np.concatenate([[total := values.sum(axis=0)], total - values[used]])
         for values in (sums.count, sums.profile, sums.power, sums.variance)
     )
-    radiometer = variance[:, None] * noise.power()
+    radiometer = variance[:, None] * noise.on_average.power()
     single, average = (_normalised(spectra - radiometer, bins) for spectra in (power, abs(np.fft.rfft(profile)) ** 2))
     lags = signal_lags(average[0])
     narrow, wide = (_mean_square_lag(acfs, lags) / bins**2 for acfs in (single, average))

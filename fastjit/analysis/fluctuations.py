@@ -16,7 +16,7 @@ from fastjit.analysis.states.markov import usual_step
 from fastjit.reducers.fluctuations import FluctuationLayout, FluctuationSums
 
 _SHORTEST, _LONGEST = 64, 512  # windows, in rows
-_MOST_COLUMNS, _MOST_WAVES = 128, 64
+_MOST_COLUMNS, _MOST_WAVES, _MOST_QUIET = 128, 64, 32
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ def plan_fluctuations(
     off_bins = quiet[max(len(quiet) - len(on_bins), 0) // 2 :][: len(on_bins)]
     waves = np.arange(min(len(on_bins) + 1, _MOST_WAVES)) * bins / (2 * len(on_bins))
     length, profile = _window_length(pulse_number / step), mean_profile.astype(np.float64)
-    return FluctuationLayout(len(pulse_number), step, length, profile, columns, on_bins, off_bins, waves)
+    spread = np.flatnonzero(window.mask)[:: window.mask.sum() // _MOST_QUIET + 1]
+    return FluctuationLayout(len(pulse_number), step, length, profile, columns, on_bins, off_bins, spread, waves)
 
 
 def _window_length(time: NDArray[np.float64]) -> int:

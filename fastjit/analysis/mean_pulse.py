@@ -149,7 +149,7 @@ class MeanPulse:
             curvature -= 2 * self.variance / self.rows * (harmonic**2 * self.template.passed) @ self.noise.colour
         curvature = curvature if curvature > 0 else np.nan
         filters = np.stack([shape / (shape @ shape), -slope / curvature, -shifted(slope, derivative=1) / curvature])
-        inflation = [self.noise.inflation(self.shape, order) for order in (0, 1)]
+        inflation = self.noise.inflation(self.shape, 0), self.noise.on_average.inflation(self.shape, 1)
         return filters, np.linalg.norm(filters[:2], axis=1) * inflation
 
 

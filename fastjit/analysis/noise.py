@@ -1,5 +1,7 @@
 """The spectrum of the radiometer noise, which a detector's smoothing or interference can make far from white."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +18,12 @@ class Noise:
 
     window: OffPulse
     colour: NDArray[np.float64]  # (harmonic,); all ones unless the data show otherwise
+    pooled: NDArray[np.float64] | None = None  # the colour of all rows together, where that is not a typical row's
+
+    @property
+    def on_average(self) -> Noise:
+        """For sums over rows, in which a few noisy ones count for more."""
+        return self if self.pooled is None else Noise(self.window, self.pooled)
 
     def power(self) -> NDArray[np.float64]:
         """The (harmonic,) power for σ = 1 in a profile whose off-pulse mean has been subtracted."""
@@ -43,11 +51,24 @@ def measure_noise(profiles: NDArray[Any], window: OffPulse) -> Noise:
     if largest <= 1e-5 * abs(profiles).max():  # no noise but rounding
         return white
     power = np.square(abs(scipy.fft.rfft(residuals / largest)))
-    typical = np.maximum(power.mean(axis=1, keepdims=True), 1e-30)
+    level = np.maximum(power.mean(axis=1, dtype=np.float64), 1e-30)
+    # Each row counts alike in the first, so that one burst of interference does not colour them all.
+    typical = _colour((power / level[:, None].astype(power.dtype)).mean(axis=0, dtype=np.float64), rows, window)
+    uneven = level.std() > 2 * np.sqrt(2 / window.mask.sum()) * level.mean()
+    pooled = (
+        _colour(power.mean(axis=0, dtype=np.float64), level.sum() ** 2 / (level @ level) + 1, window)
+        if uneven
+        else None
+    )
+    return Noise(window, typical, pooled)
+
+
+def _colour(power: NDArray[np.float64], rows: float, window: OffPulse) -> NDArray[np.float64]:
+    """Smooth the mean periodogram of so many rows; all ones unless it is clearly not flat."""
+    bins = len(window.mask)
     passed = 1 - abs(np.fft.rfft(window.mask / window.mask.sum())) ** 2  # what removing the mean leaves
     inner = slice(1, (bins + 1) // 2)
-    # Each row counts alike, so that one burst of interference does not colour them all.
-    colour = (power / typical).mean(axis=0, dtype=np.float64)[inner] / passed[inner]
+    colour = power[inner] / passed[inner]
     colour /= colour @ passed[inner] / passed[inner].sum()
 
     resolution = bins / window.mask.sum()  # neighbouring harmonics of a short window are not independent
@@ -56,7 +77,7 @@ def measure_noise(profiles: NDArray[Any], window: OffPulse) -> Noise:
     octaves = np.add.reduceat(colour[: edges[-1]], edges[:-1]) / widths
     error = 1 / np.sqrt((rows - 1) * np.maximum(widths / resolution, 1))
     if (abs(np.cbrt(octaves) - 1) * 3 < 0.02 + 5 * error).all():  # a cube root makes χ² nearly normal
-        return white
+        return np.ones(bins // 2 + 1)
     box = np.ones(min(int(200 * resolution / rows) | 1, len(colour) // 4 | 1))
     colour = np.convolve(colour, box, "same") / np.convolve(np.ones(len(colour)), box, "same")
-    return Noise(window, np.pad(colour, (1, 1 - bins % 2), mode="edge"))
+    return np.pad(colour, (1, 1 - bins % 2), mode="edge")

@@ -34,12 +34,24 @@ def find_periodicity(
     reason = Unsupported("no periodic modulation is significant")
     if used.sum() < 3:
         reason = Unsupported("the rows are too few, or too scattered, to look for a periodic modulation")
-    elif peak := _strongest_peak(layout, sums):
+    elif (peak := _strongest_peak(layout, sums)) and _fills_the_turn(layout, sums, peak):
+        reason = Unsupported("the strongest periodicity shows off the pulse too, so it is interference")
+    elif peak:
         power = sums.power[used]
         # The whole first, and then without each segment in turn.
         samples = power.sum(axis=0) - np.concatenate([0 * power[:1], power])
         return *_measure(layout, samples, peak), peak.significance
     return reason, reason, np.nan
+
+
+def _fills_the_turn(layout: FluctuationLayout, sums: FluctuationSums, peak: _Peak) -> bool:
+    """Whether the quiet bins clearly share the peak, with at least a twentieth of its power on the pulse."""
+    band = slice(max(abs(peak.centre) - peak.half_width, _LOWEST), abs(peak.centre) + peak.half_width + 1)
+    floor = np.median(sums.quiet_power)
+    off = sums.quiet_power[band].mean() - floor
+    on = np.max(sums.longitude_power[band].mean(axis=0) - np.median(sums.longitude_power, axis=0))
+    averaged = len(layout.quiet_bins) * max(sums.count.sum() / layout.length, 1) * (peak.half_width + 1)
+    return bool(off > max(floor * max(0.3, 5 / np.sqrt(averaged)), on / 20))
 
 
 def _flanks(centre: Any, half_width: int, length: int) -> tuple[tuple[Any, Any], tuple[Any, Any]]:

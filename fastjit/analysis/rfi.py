@@ -71,7 +71,7 @@ class RfiDetector:
         calm = power <= np.quantile(power, 0.75)
         total, typical = brightness[calm].sum(), float(np.median(rms))
         leak, doubt = np.zeros(values.shape[1], np.float32), 0.0
-        if total > 5 * np.sqrt(np.sum(brightness[calm] ** 2) / 4):
+        if total > 5 * np.linalg.norm(brightness[calm].astype(np.float64)) / 2:
             leak, doubt = values[calm].sum(axis=0) / total, typical * np.sqrt(calm.sum()) / total
             if np.mean(leak**2) < 2 * doubt**2:  # nothing but noise
                 leak, doubt = 0 * leak, 0.0

@@ -86,7 +86,9 @@ def find_ripple(
         if cycles * gate > 2:
             if line and _is_alias(values, number, line):
                 continue
-            line = line or _incoherent(values, cycles)
+            # One row alone places a tone too roughly to call it the mains, but for the fundamentals.
+            if frequency in _MAINS or _TOLERANCE * cycles * gate > 0.5:
+                line = line or _incoherent(values, cycles)
         if line and not line[1].value <= 1e-4 * np.ptp(profile):
             found[frequency] = line
     if not found:
@@ -167,8 +169,11 @@ def _steady_line(
         offset += np.sum(time * (turned * fitted.conj()).imag) / information
     noise = np.mean(abs(turned - fitted) ** 2)
     amplitude = np.sqrt(max(np.mean(abs(fitted) ** 2) - noise * len(firsts) / len(values), 0))
+    moved = (
+        0.1 * offset / (place.max() + 1)
+    )  # the quiet bins move with the drift, which turns a line that is off centre
     return (
-        Estimate(float(cycles + offset), float(np.sqrt(noise / (2 * information)))),
+        Estimate(float(cycles + offset), float(np.hypot(np.sqrt(noise / (2 * information)), moved))),
         Estimate(float(amplitude), float(np.sqrt(noise / (2 * len(values))))),
     )
 

@@ -80,7 +80,7 @@ def add_running(parser: argparse.ArgumentParser) -> None:
 
 
 def add_no_report(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--no-report", action="store_true", help="write only summary.json and results.zarr")
+    parser.add_argument("--no-report", action="store_true", help="do not draw report.html")
 
 
 @contextlib.contextmanager

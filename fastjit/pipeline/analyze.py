@@ -65,7 +65,7 @@ def analyze(
     plan = Plan.make(open_observation(observation), band, subbands, group, per_channel)
     check_width(plan.observation.name, arrival_bins, plan.observation.bins)
     given = None if template is None else load_template(template, plan.observation.bins, plan.observation.header.gate)
-    portrait = given and load_portrait(template, given, plan)
+    portrait = load_portrait(template, given, plan) if given else None
     if template is not None and not isinstance(template, str | os.PathLike):
         template = "an array"
     options = {

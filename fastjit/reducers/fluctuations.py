@@ -25,6 +25,7 @@ class FluctuationLayout:
     columns: NDArray[np.int64]  # (column, member): the bins that are averaged in each column of the LRFS
     on_bins: NDArray[np.int64]  # the main pulse's bins, in order of phase
     off_bins: NDArray[np.int64]  # as many off-pulse bins, or as many as there are
+    quiet_bins: NDArray[np.int64]  # a few from all over the off-pulse window
     waves: NDArray[np.float64]  # (wave,): the 2DFS's frequencies across the pulse, in cycles per turn, from 0 up
 
     def across(self, profiles: NDArray[Any], bins: NDArray[np.int64]) -> NDArray[np.complex64]:
@@ -48,6 +49,7 @@ class FluctuationSums:
     power: NDArray[np.float64]  # (spectrum segment, frequency, wave)
     off_power: NDArray[np.float64]  # (frequency, wave)
     longitude_power: NDArray[np.float64]  # (frequency ≥ 0, column)
+    quiet_power: NDArray[np.float64]  # (frequency ≥ 0,): the same, averaged over the quiet bins
     #: (frequency ≥ 0, wave): the power spectrum of the rows' tapered powers. It is the covariance of the summed
     #: `power` at frequencies that far apart, which gaps, nulls and scintillation all widen.
     covariance: NDArray[np.float64]
@@ -70,6 +72,7 @@ class FluctuationSums:
             power=np.zeros((SPECTRUM_SEGMENTS, length, waves)),
             off_power=np.zeros((length, waves)),
             longitude_power=np.zeros((length // 2 + 1, len(layout.columns))),
+            quiet_power=np.zeros(length // 2 + 1),
             covariance=np.zeros((length // 2 + 1, waves)),
             gap_power=np.zeros(length),
         )
@@ -81,6 +84,7 @@ class FluctuationSums:
         unit = 2.0 ** np.frexp(np.sqrt(sums.moments[:, 1].sum(axis=0).max() / len(profiles)))[1]
         on, off = (layout.across(profiles, bins) / np.float32(unit) for bins in (layout.on_bins, layout.off_bins))
         longitude = np.mean([profiles.take(bins, axis=1) for bins in layout.columns.T], axis=0) / np.float32(unit)
+        quiet = profiles.take(layout.quiet_bins, axis=1) / np.float32(unit)
         hann = (np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2).astype(np.float32)
         for start in starts:
             rows = slice(*np.searchsorted(slot, [start, start + length]))
@@ -93,11 +97,18 @@ class FluctuationSums:
             sums.power[segment] += _power(scipy.fft.fft(tapered, axis=0))
             sums.off_power[:] += _power(scipy.fft.fft(_tapered(off[rows], place, taper), axis=0))
             sums.longitude_power[:] += _power(scipy.fft.rfft(_tapered(longitude[rows], place, taper), axis=0))
+            sums.quiet_power[:] += _power(scipy.fft.rfft(_tapered(quiet[rows], place, taper), axis=0)).mean(axis=1)
             energy = _power(tapered)
             # A lone bright row raises every frequency alike, which makes no peak: its own square is left out.
             sums.covariance[:] += _power(scipy.fft.rfft(energy, axis=0)) - np.einsum("tw,tw->w", energy, energy)
             sums.gap_power[:] += _power(np.fft.fft(taper - hann * (taper @ hann) / (hann @ hann)))
-        for name, power in (("power", 2), ("off_power", 2), ("longitude_power", 2), ("covariance", 4)):
+        for name, power in (
+            ("power", 2),
+            ("off_power", 2),
+            ("longitude_power", 2),
+            ("quiet_power", 2),
+            ("covariance", 4),
+        ):
             getattr(sums, name)[:] *= unit**power
         return sums
 

@@ -117,7 +117,9 @@ def classify_rows(
 def _null_limit(brightness: NDArray[np.float64]) -> Estimate | Unsupported:
     """The null fraction if none is found. Half of all nulls would be negative, which bounds their number."""
     limit = (2 * int(np.count_nonzero(brightness < 0)) + 1) / len(brightness)
-    return Estimate(0.0, limit) if limit < 0.3 else Unsupported("the pulses are too faint to tell from nulls")
+    if limit < max(0.05, 1.5 / len(brightness)):
+        return Estimate(0.0, limit)
+    return Unsupported(f"faint pulses cannot be told from nulls, of which there may be up to {min(limit, 1):.0%}")
 
 
 def _shape_series(

@@ -53,7 +53,7 @@ def measure_jitter(measured: Measured, pulse_number: NDArray[Any], pulses_per_ro
     noise = (terms - _block_sums(variance + 2 * max(excess, 0) * weight, block) / block).std(ddof=1) / np.sqrt(
         len(sums) - lost
     )
-    noise_doubt = 0.0 if mean.noise.window.clean and (mean.noise.colour == 1).all() else _COLOUR_DOUBT
+    noise_doubt = 0.0 if mean.noise.window.clean and (mean.noise.on_average.colour == 1).all() else _COLOUR_DOUBT
     doubt = np.hypot(noise_doubt * variance.mean(), _template_doubt(toa, measured["pca_scores"][known], mean))
     # Whether there is any jitter is judged against what noise alone would give: χ², which a cube root makes normal.
     spread = np.hypot(np.sqrt((2 if block == 1 else 6) / (len(sums) - lost)), noise_doubt)

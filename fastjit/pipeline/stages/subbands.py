@@ -15,6 +15,7 @@ from fastjit.analysis.frequency.decorrelation import jitter_across_band
 from fastjit.analysis.frequency.dispersion import fit_dispersion, mean_offset
 from fastjit.analysis.frequency.noise_model import fit_noise_model, steadied_errors
 from fastjit.analysis.mean_pulse import MeanPulse, Measured
+from fastjit.analysis.noise import Noise, measure_noise
 from fastjit.analysis.portrait import Portrait, denoise_portrait
 from fastjit.analysis.profiles import wrap
 from fastjit.analysis.template import Template
@@ -42,6 +43,10 @@ def compare_subbands(groups: Groups, mean: MeanPulse, given: Portrait | None, fi
     plan, runner = groups.data.plan, groups.data.runner
     frequency = plan.subband_frequency
     templates = [given.at(value) for value in frequency] if given and frequency is not None else None
+    if plan.subbands > 1 and (mean.noise.colour != 1).any():
+        # What colours the band sum may be common to all channels, and then counts for less in each subband.
+        (noise_of_one,) = runner.stream("Summing subbands", groups.tasks(functools.partial(_subband_noise, mean))[:1])
+        mean = dataclasses.replace(mean, noise=noise_of_one)
     portrait = _mean_subbands(groups, mean, findings)
     if templates:
         portrait = np.array([template.profile for template in templates])
@@ -92,6 +97,13 @@ def _mean_subbands(groups: Groups, mean: MeanPulse, findings: Findings) -> NDArr
         )
     peak = portrait.max(axis=1, keepdims=True)
     return portrait / np.where(peak > 0, peak, np.nan)
+
+
+def _subband_noise(mean: MeanPulse, profiles: NDArray[np.float32], weight: NDArray[np.float64]) -> Noise:
+    if len(profiles) > 1:  # less each subband's own steady shape
+        profiles = np.diff(profiles, axis=0)
+    rows = profiles[np.isfinite(profiles[..., 0])]
+    return measure_noise(rows, mean.noise.window) if len(rows) >= 16 else mean.noise
 
 
 def _sum_groups(profiles: NDArray[np.float32], weight: NDArray[np.float64]) -> tuple[Total, Total]:
