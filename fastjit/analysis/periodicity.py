@@ -47,10 +47,10 @@ def find_periodicity(
 def _fills_the_turn(layout: FluctuationLayout, sums: FluctuationSums, peak: _Peak) -> bool:
     """Whether the quiet bins clearly share the peak, with at least a twentieth of its power on the pulse."""
     band = slice(max(abs(peak.centre) - peak.half_width, _LOWEST), abs(peak.centre) + peak.half_width + 1)
-    floor = np.median(sums.quiet_power)
-    off = sums.quiet_power[band].mean() - floor
-    on = np.max(sums.longitude_power[band].mean(axis=0) - np.median(sums.longitude_power, axis=0))
-    averaged = len(layout.quiet_bins) * max(sums.count.sum() / layout.length, 1) * (peak.half_width + 1)
+    floor, top = np.median(sums.quiet_power), band.start + sums.quiet_power[band].argmax()
+    off = sums.quiet_power[top] - floor
+    on = np.max(sums.longitude_power[top] - np.median(sums.longitude_power, axis=0))
+    averaged = len(layout.quiet_bins) * max(sums.count.sum() / layout.length, 1)
     return bool(off > max(floor * max(0.3, 5 / np.sqrt(averaged)), on / 20))
 
 
