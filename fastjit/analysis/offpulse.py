@@ -40,10 +40,18 @@ class OffPulse:
         """The mean level of (..., bin) profiles."""
         return profiles @ (self.mask / self.mask.sum()).astype(profiles.dtype)
 
+    def bins_of(self, profiles: NDArray[Any]) -> NDArray[Any]:
+        """A copy of the off-pulse bins of (..., bin) profiles, with those on both sides of phase 0 joined."""
+        edges = np.flatnonzero(np.diff(self.mask, prepend=False, append=False)).reshape(-1, 2)
+        runs = np.roll(edges, 1, axis=0) if self.mask[0] and self.mask[-1] else edges
+        return np.concatenate([profiles[..., start:stop] for start, stop in runs], axis=-1)
+
     def variance(self, profiles: NDArray[Any]) -> NDArray[np.float64]:
         """The noise variance in one bin of (..., bin) profiles."""
         if self.clean:
-            return np.compress(self.mask, profiles, axis=-1).var(axis=-1, ddof=1, dtype=np.float64)
+            values = self.bins_of(profiles)
+            values -= values.mean(axis=-1, keepdims=True)
+            return np.einsum("...i,...i->...", values, values, dtype=np.float64) / (values.shape[-1] - 1)
         # Second differences cancel the smooth emission, and hold 6 times the variance of white noise.
         index = np.flatnonzero(self.mask)
         before, here, after = (profiles.take(index + step, axis=-1, mode="wrap") for step in (-1, 0, 1))

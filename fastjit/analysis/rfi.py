@@ -14,7 +14,7 @@ import scipy.fft
 import scipy.special
 from numpy.typing import NDArray
 
-from fastjit.analysis.offpulse import feature_width, find_off_pulse, running_mean
+from fastjit.analysis.offpulse import OffPulse, feature_width, find_off_pulse, running_mean
 from fastjit.analysis.resampling import MAD_TO_SIGMA
 
 FEWEST_PROFILES = 8
@@ -118,8 +118,7 @@ class RfiDetector:
 
 
 def _quiet_part(aligned: NDArray[np.float32], quiet: QuietBins) -> NDArray[np.float32]:
-    start = quiet.mask.argmin()  # so that the bins on either side of phase 0 stay neighbours
-    values = aligned.take((np.flatnonzero(np.roll(quiet.mask, -start)) + start) % len(quiet.mask), axis=1)
+    values = OffPulse(quiet.mask, clean=True).bins_of(aligned)
     values -= values.mean(axis=1, keepdims=True)
     return values
 

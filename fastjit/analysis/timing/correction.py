@@ -157,18 +157,17 @@ def _no_regression(timed: Timed, least_snr: float, pulses: float) -> Regression:
 
 
 def _solve(gram: NDArray[np.float64], shapes: int) -> NDArray[Any]:
-    """The intercept and the coefficients of the first scores, from weighted sums of products."""
-    matrix = gram[: shapes + 1, : shapes + 1]
-    return np.linalg.solve(matrix + np.diag(1e-10 * np.diag(matrix) + 1e-300), gram[: shapes + 1, -1])
+    """The intercept and the coefficients of the first scores, from (..., column, column) weighted sums of products."""
+    matrix, identity = gram[..., : shapes + 1, : shapes + 1], np.eye(shapes + 1)
+    return np.linalg.solve(matrix + identity * (1e-10 * matrix + 1e-300), gram[..., : shapes + 1, -1:])[..., 0]
 
 
 def _choose(grams: NDArray[np.float64]) -> int:
     """The fewest scores whose cross-validated loss is within one standard error of the least."""
-    loss = np.empty((grams.shape[1] - 1, len(grams)))
-    for shapes in range(len(loss)):
-        for k, gram in enumerate(grams):
-            residual = np.zeros(len(gram))
-            residual[: shapes + 1], residual[-1] = -_solve(grams.sum(axis=0) - gram, shapes), 1
-            loss[shapes, k] = residual @ gram @ residual
+    residual, others = np.zeros((grams.shape[1] - 1, *grams.shape[:2])), grams.sum(axis=0) - grams
+    residual[..., -1] = 1
+    for shapes, weights in enumerate(residual):
+        weights[:, : shapes + 1] = -_solve(others, shapes)
+    loss = np.einsum("ski,kij,skj->sk", residual, grams, residual)
     excess = loss - loss[loss.sum(axis=1).argmin()]
     return int(np.argmax(excess.mean(axis=1) <= excess.std(axis=1, ddof=1) / np.sqrt(len(grams))))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fastjit.analysis.alignment import remove_drift
 from fastjit.analysis.drift import Drift
 from fastjit.analysis.profiles import shift_profiles
-from fastjit.formats.core.cube import cut, length
+from fastjit.formats.core.cube import cut, length, within
 from fastjit.pipeline.stages.scrunched import Batch, Scrunched
 from fastjit.pipeline.streaming.cube_pass import Guess
 from fastjit.pipeline.streaming.pieces import Piece
@@ -64,9 +64,11 @@ def _part(drift: Drift, size: int, summed: bool, batch: Batch, piece: Piece) -> 
     if summed:
         return piece["groups"], piece["group_weight"]
     weight = piece["row_weight"]
-    weighted = np.nan_to_num(remove_drift(piece["band"], batch.pulse_number, drift), copy=False) * weight[:, None]
-    firsts = [rows.start - batch.rows.start for rows in cut(batch.rows, size)]
-    return np.add.reduceat(weighted, firsts)[:, None], np.add.reduceat(weight, firsts)[:, None]
+    aligned = remove_drift(piece["band"], batch.pulse_number, drift)
+    aligned[np.isnan(aligned[:, 0])] = 0
+    runs = [within(rows, batch.rows) for rows in cut(batch.rows, size)]
+    sums = np.array([weight[rows] @ aligned[rows] for rows in runs])
+    return sums[:, None], np.add.reduceat(weight, [rows.start for rows in runs])[:, None]
 
 
 def _with_groups(
