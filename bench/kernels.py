@@ -19,7 +19,7 @@ ROUNDS = 21
 
 
 def compare(kind: str, bins: int, dtype: str = "int16", threads: int = 1) -> None:
-    template, profiles, harmonics = make_profiles(kind, bins, 2**24 // bins // 16 * 16)
+    template, profiles, harmonics = make_profiles(kind, bins, 2**24 // bins // 16 * 16 * (4 if threads > 1 else 1))
     profiles = profiles.astype(dtype)
     transform = pyfftw.builders.rfft(pyfftw.empty_aligned((16, bins), "float32"), planner_effort="FFTW_MEASURE")
 

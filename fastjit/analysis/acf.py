@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.noise import Noise
 from fastjit.analysis.profiles import autocorrelate
+from fastjit.analysis.resampling import jackknife_error, leave_one_out
 from fastjit.reducers.sums import ProfileSums
 
 _FLOOR = 0.02  # of the ACF's peak: a level that noise seldom hides
@@ -33,8 +34,7 @@ def compare_acfs(sums: ProfileSums, noise: Noise) -> AcfComparison:
     used = sums.count > 0
     # Row 0 holds every segment, and each later row all but one.
     count, profile, power, variance = (
-        np.concatenate([[total := values.sum(axis=0)], total - values[used]])
-        for values in (sums.count, sums.profile, sums.power, sums.variance)
+        leave_one_out(values[used]) for values in (sums.count, sums.profile, sums.power, sums.variance)
     )
     radiometer = variance[:, None] * noise.on_average.power()
     single, average = (_normalised(spectra - radiometer, bins) for spectra in (power, abs(np.fft.rfft(profile)) ** 2))
@@ -105,19 +105,15 @@ def _mean_square_lag(acfs: NDArray[Any], lags: int) -> NDArray[np.float64]:
     return acfs[:, :lags] @ (sides * lag**2) / np.where(area > 0, area, np.nan)
 
 
-def _jackknife_error(values: NDArray[np.float64]) -> float:
-    return float(np.sqrt(len(values) - 1) * values.std())
-
-
 def _jitter_parameter(narrow: NDArray[np.float64], wide: NDArray[np.float64], pulses: int) -> Estimate | Unsupported:
     if len(narrow) <= 8:
         return Unsupported(f"{pulses} pulses are too few to compare their ACFs")
-    if not (narrow[0] > 3 * _jackknife_error(narrow[1:]) and np.isfinite(wide).all()):
+    if not (narrow[0] > 3 * jackknife_error(narrow) and np.isfinite(wide).all()):
         return Unsupported("noise hides the width of the single-pulse ACF")
     squares = wide / narrow - 1
     # An average of few pulses is narrower than the true mean; the jackknife removes that bias too.
     square = squares[0] + (len(squares) - 2) * (squares[0] - squares[1:].mean())
-    error = _jackknife_error(squares[1:])
+    error = jackknife_error(squares)
     if square < max(3 * error, 1e-4):
         limit = np.sqrt(max(square, 0) + max(3 * error, 1e-4))
         return Unsupported(f"the average profile's ACF is not significantly wider than a pulse's (f < {limit:.2g})")

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.profiles import wrap
+from fastjit.analysis.resampling import MAD_TO_SIGMA
 from fastjit.analysis.toa import MIN_SNR
 from fastjit.reducers.sums import segment_of
 
@@ -51,7 +52,7 @@ def fit_drift(
     time, variance = pulse_number[strong] - guess.pivot, toa_error[strong] ** 2
     residual, rate = wrap(toa[strong] - centre_of(toa[strong])), guess.rate
     for _ in range(4):
-        spread = 1.4826 * np.median(abs(residual - np.median(residual)))
+        spread = MAD_TO_SIGMA * np.median(abs(residual - np.median(residual)))
         total = variance + max(spread**2 - np.median(variance), 1e-18)
         weight = (residual**2 <= _WILD**2 * total) / total
         if np.count_nonzero(weight) < max(_FEWEST, 0.8 * count):  # too many to be a few wild ones

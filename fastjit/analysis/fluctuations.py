@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.offpulse import OffPulse
 from fastjit.analysis.periodicity import find_periodicity
+from fastjit.analysis.resampling import jackknife_error, leave_one_out
 from fastjit.analysis.stack import PulseStack
 from fastjit.analysis.states.markov import usual_step
 from fastjit.reducers.fluctuations import FluctuationLayout, FluctuationSums
@@ -139,17 +140,14 @@ def _modulation_index(
     if used.sum() < 4:
         return np.full(bins, np.nan), np.full(bins, np.nan)
 
-    def samples(values: NDArray[np.float64]) -> NDArray[np.float64]:
-        return values.sum(axis=0) - np.concatenate([0 * values[:1], values[used]])
-
-    count, moments = samples(sums.count)[:, None], samples(sums.moments)
+    count, moments = leave_one_out(sums.count[used])[:, None], leave_one_out(sums.moments[used])
     # Taking out the baseline adds its error to every on-pulse bin.
-    noise = samples(sums.variance)[:, None] / count * (1 + np.where(window.mask, -1, 1) / window.mask.sum())
+    noise = leave_one_out(sums.variance[used])[:, None] / count * (1 + np.where(window.mask, -1, 1) / window.mask.sum())
     variance = (moments[:, 1] - moments[:, 0] ** 2 / count) / (count - 1)
     mean = layout.mean_profile + moments[:, 0] / count
     seen = (mean[0] > 5 * np.sqrt(noise[0] / count[0])) & (mean > 0).all(axis=0) & ~window.mask
     squares = (variance - noise) / np.where(seen, mean, np.nan) ** 2
-    square, error = np.maximum(squares[0], 0), np.sqrt((used.sum() - 1) * squares[1:].var(axis=0))
+    square, error = np.maximum(squares[0], 0), jackknife_error(squares)
     index = np.sqrt(square)
     return index, np.maximum(
         np.sqrt(square + error) - index, (np.sqrt(square + error) - np.sqrt(np.maximum(square - error, 0))) / 2

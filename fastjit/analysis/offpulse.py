@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastjit.analysis.resampling import MAD_TO_SIGMA
+
 _FAINTEST = 0.005  # of the peak; emission below this counts as none
-_MAD_TO_SIGMA = 1.4826
 
 
 def running_mean(values: NDArray[Any], width: int) -> NDArray[np.float64]:
@@ -65,7 +66,7 @@ def find_off_pulse(profile: NDArray[Any], rows: NDArray[Any] | None = None) -> O
     """
     bins = len(profile)
     steps = profile - np.roll(profile, 1)
-    noise = _MAD_TO_SIGMA * float(np.median(abs(steps - np.roll(steps, 1)))) / np.sqrt(6)
+    noise = MAD_TO_SIGMA * float(np.median(abs(steps - np.roll(steps, 1)))) / np.sqrt(6)
     width = feature_width(profile, noise) * bins
     quiet = _faintest(profile, max(4, bins // 8))
 

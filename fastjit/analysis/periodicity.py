@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.analysis.estimate import Estimate, Unsupported
+from fastjit.analysis.resampling import jackknife_error, leave_one_out
 from fastjit.reducers.fluctuations import FluctuationLayout, FluctuationSums
 
 _THRESHOLD = 5.2  # σ, for about 10⁴ trials
@@ -37,10 +38,7 @@ def find_periodicity(
     elif (peak := _strongest_peak(layout, sums)) and _fills_the_turn(layout, sums, peak):
         reason = Unsupported("the strongest periodicity shows off the pulse too, so it is interference")
     elif peak:
-        power = sums.power[used]
-        # The whole first, and then without each segment in turn.
-        samples = power.sum(axis=0) - np.concatenate([0 * power[:1], power])
-        return *_measure(layout, samples, peak), peak.significance
+        return *_measure(layout, leave_one_out(sums.power[used]), peak), peak.significance
     return reason, reason, np.nan
 
 
@@ -139,9 +137,7 @@ def _f_test(ratio: NDArray[Any], above: NDArray[Any], below: NDArray[Any]) -> ND
 def _jackknife(values: NDArray[np.float64], floor: float = 0.0) -> Estimate:
     """From the whole's value and then those without each segment, widened to Student's 68% interval."""
     freedom = len(values) - 2
-    return Estimate(
-        float(values[0]), float(np.hypot(np.sqrt(freedom * values[1:].var()) * (1 + 0.55 / freedom), floor))
-    )
+    return Estimate(float(values[0]), float(np.hypot(jackknife_error(values) * (1 + 0.55 / freedom), floor)))
 
 
 def _measure(

@@ -23,5 +23,5 @@ def leave_one_out(sums: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def jackknife_error(values: NDArray[np.float64]) -> Any:
-    """The error of `values[0]`, given a statistic of each entry of `partial_totals`."""
+    """The error of `values[0]`, given a statistic of each entry of `leave_one_out` or `partial_totals`."""
     return np.sqrt(len(values) - 2) * values[1:].std(axis=0)

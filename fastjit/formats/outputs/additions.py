@@ -7,11 +7,9 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-import filelock
-
 from fastjit.errors import InputError
 from fastjit.formats.core.files import whole_file
-from fastjit.formats.outputs.folder import WORK_FOLDER
+from fastjit.formats.outputs.folder import WORK_FOLDER, lock_folder
 from fastjit.formats.outputs.results import SUMMARY, Results, folder_of, open_results
 from fastjit.formats.stores.chunks import is_url
 
@@ -20,14 +18,7 @@ from fastjit.formats.stores.chunks import is_url
 def locked_results(folder: Path) -> Iterator[Results]:
     """The results in a folder, which no other fastjit can replace meanwhile."""
     work = folder / WORK_FOLDER
-    try:
-        work.mkdir(exist_ok=True)
-        lock = filelock.FileLock(work / "lock").acquire(blocking=False)
-    except filelock.Timeout:
-        raise InputError(f"{folder}: another fastjit is writing here; wait for it.") from None
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write here ({error.strerror}); give another folder as -o.") from None
-    with lock:
+    with lock_folder(folder):
         try:
             if (work / "moves").exists():
                 raise InputError(f"{folder}: analyze was stopped while it replaced these results; run it again.")

@@ -50,15 +50,7 @@ def output_folder(location: str | os.PathLike[str], kind: str, identity: str | N
         raise InputError(f"{location}: output goes to a folder, not a URL; write it locally and upload it.")
     folder = Path(location).absolute()
     work, created = folder / WORK_FOLDER, not folder.exists()
-    try:
-        work.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(work / "lock").acquire(blocking=False)
-    except filelock.Timeout:
-        raise InputError(f"{location}: another fastjit is writing here; wait for it, or choose another -o.") from None
-    except OSError as error:
-        raise InputError(f"{location}: cannot write a folder here ({error.strerror}); choose another -o.") from None
-
-    with lock:
+    with lock_folder(location):
         try:
             _finish_moving(folder)
             earlier = _earlier_output(folder, kind, overwrite)
@@ -69,6 +61,18 @@ def output_folder(location: str | os.PathLike[str], kind: str, identity: str | N
             _clear(work, folder if created else None)
             raise
         _clear(work, None)
+
+
+def lock_folder(location: str | os.PathLike[str]) -> contextlib.AbstractContextManager[object]:
+    """Make the work folder, and keep every other fastjit out of it."""
+    work = Path(location) / WORK_FOLDER
+    try:
+        work.mkdir(parents=True, exist_ok=True)
+        return filelock.FileLock(work.absolute() / "lock").acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"{location}: another fastjit is writing here; wait for it, or choose another -o.") from None
+    except OSError as error:
+        raise InputError(f"{location}: cannot write a folder here ({error.strerror}); choose another -o.") from None
 
 
 def _mark(kind: str) -> str:
