@@ -1,5 +1,6 @@
 """Shape-corrected TOAs: the gain, and the timing signal that must survive."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from pulsars import EXAMPLE, bump, pulses
 
 import fastjit
 from fastjit import methods
+from fastjit.formats.outputs.correction_file import correction_text
 
 
 def example(seed, m=1, f=0.3, count=1000, **options):
@@ -88,3 +90,11 @@ def test_the_first_format_still_opens():
     data = pulses(default_rng(5), EXAMPLE, 300, 64, m=1, f=0.3, noise=0.001, average=32)
     toa = fastjit.fit_toas(data, correction.template).toa
     assert (toa - correction.predict(data, 32)[0]).std() < 0.6 * toa.std()
+
+
+def test_another_pulsars_correction_is_pointed_out(saved, tmp_path):
+    write_psrfits(tmp_path / "a.fits", pulses(default_rng(0), EXAMPLE, 4, noise=0.1)[:, None, None])
+    other = dataclasses.replace(fastjit.load_correction(saved), source="B0833-45", band=(2685.0, 2985.0))
+    (tmp_path / "other.json").write_text(correction_text(other))
+    warnings = " ".join(fastjit.toas(tmp_path / "a.fits", correction=tmp_path / "other.json").warnings)
+    assert "fitted to B0833-45" in warnings and "2685 to 2985 MHz" in warnings

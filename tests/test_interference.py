@@ -80,12 +80,20 @@ def rippled(seed, lines, period=PERIOD, count=700, wander=0.0, noise=0.1):
     return data, period, number
 
 
-@pytest.mark.parametrize(("frequency", "amplitude"), [(50.02, 0.02), (119.9, 0.3)])
+@pytest.mark.parametrize(("frequency", "amplitude"), [(50.02, 0.02), (120.0, 0.3)])
 def test_ripple_has_honest_errors(frequency, amplitude):
     found = [methods.find_ripple(*rippled(seed, [(frequency, amplitude)])) for seed in range(30)]
     assert {len(lines) for lines in found} == {1}
     assert_calibrated(pulls([lines[0].frequency for lines in found], frequency))
     assert_calibrated(pulls([lines[0].amplitude for lines in found], amplitude))
+
+
+def test_a_strong_line_off_its_nominal_frequency():
+    """Its error is then mostly an allowance for the drift, which is the same every time."""
+    found = [methods.find_ripple(*rippled(seed, [(119.9, 0.3)])) for seed in range(10)]
+    assert {len(lines) for lines in found} == {1} and abs(
+        pulls([lines[0].frequency for lines in found], 119.9)
+    ).max() < 2
 
 
 @pytest.mark.parametrize(("period", "wander"), [(0.0057, 0), (0.0893, 1), (0.7143, 0)])
@@ -116,3 +124,19 @@ def test_analyze_reports_ripple():
 def test_bursts_of_interference_do_not_spoil_the_acf(real):
     rows = np.loadtxt(real / "pulses" / "J1559-5545.txt")[:, 1].reshape(-1, 512)
     assert methods.compare_acfs(rows).single.max() == 1
+
+
+@pytest.mark.parametrize("width", [0.02, 0.04, 0.05, 0.08])
+def test_no_ripple_beside_a_wide_pulse(width):
+    assert not any(
+        methods.find_ripple(pulses(default_rng(s), [(0.5, width, 1)], 300, 256, noise=0.3), 0.7) for s in range(4)
+    )
+
+
+def test_ripple_that_keeps_no_phase():
+    rng = default_rng(0)
+    wave = 0.1 * np.cos(2 * np.pi * (60 * PERIOD * np.arange(256) / 256 + rng.random((500, 1))))
+    (line,) = methods.find_ripple(pulses(rng, ONE, 500, 256, noise=0.1) + wave, PERIOD)
+    assert abs(line.frequency.value - 60) <= line.frequency.error and line.amplitude.value == pytest.approx(
+        0.1, rel=0.1
+    )

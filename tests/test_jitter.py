@@ -153,3 +153,36 @@ def test_methods_refuse_bad_input(name):
     for profiles, number in ((np.ones((4, 2, 64)), None), (np.zeros((9, 64)), None), (np.eye(64), np.zeros(64))):
         with pytest.raises(fastjit.InputError):
             getattr(methods, name)(profiles, number)
+
+
+@pytest.mark.parametrize("phase", [0.0, 0.02, 0.98])
+def test_rows_whose_edge_cuts_the_pulse_are_cut_again(phase):
+    rng = default_rng(0)
+    shift, height = rng.normal(0, 0.01, 1000), rng.lognormal(0, 0.8, (1000, 1))
+    whole = height * bump(200, 0.5 + shift, 0.02) + rng.normal(0, 0.02, (1000, 200))
+    template, move = bump(200, phase, 0.02), round((phase - 0.5) * 200)
+    cut = fastjit.analyze(np.roll(whole, move), template=template)
+    assert "cut again" in " ".join(cut.summary["warnings"]) and cut.summary["correction_ratio"]["value"] == 1
+    assert np.isnan(cut["toa"]).sum() == 1 and np.nanstd(cut["toa"] - shift) < 5e-4
+    wrapped = fastjit.analyze(np.roll(whole, move, axis=1), template=template)
+    assert "cut again" not in " ".join(wrapped.summary["warnings"]) and np.std(wrapped["toa"].values - shift) < 5e-4
+
+
+def test_toas_on_another_component_are_pointed_out():
+    data = pulses(default_rng(0), [(0.25, 0.01, 1), (0.75, 0.01, 0.4)], 500, m=0.5, noise=0.02)
+    assert "far from the rest" in " ".join(fastjit.analyze(data).summary["warnings"])
+
+
+def test_identical_pulses():
+    summary = fastjit.analyze(pulses(default_rng(0), THREE, 300)).summary
+    assert "no more than" in summary["reasons"]["jitter_per_pulse"] and summary["efac"] is None
+
+
+@pytest.mark.parametrize("size", [1e20, 1e37, 3e38])
+@pytest.mark.parametrize("channels", [1, 4])
+def test_an_absurd_sample_zaps_its_row(size, channels):
+    data = np.repeat(pulses(default_rng(0), ONE, 100, f=0.3, noise=0.1)[:, None], channels, axis=1).astype(np.float32)
+    data[7, 0, 3] = size
+    results = fastjit.analyze(data, per_channel=True)
+    assert np.isfinite(np.delete(results["toa"], 7)).all() and results.summary["jitter_per_pulse"]["value"] < 0.008
+    assert np.nanmax(abs(results["subband_toa"])) < 0.02

@@ -194,3 +194,10 @@ def test_columns_may_come_in_any_order_and_channels_descend(tmp_path):
     observation = fastjit.open(tmp_path / "b.fits")
     np.testing.assert_array_equal(values(observation), stored)
     assert observation.frequency.tolist() == [1410, 1400, 1390] and observation.channels_in((1380, 1405)) == slice(1, 3)
+
+
+def test_a_period_unlike_the_files_own(tmp_path):
+    write_psrfits(tmp_path / "a.fits", np.random.default_rng(0).normal(size=(4, 1, 1, 32)), period=0.0893)
+    assert "replaces 0.0893 s" in fastjit.open(tmp_path / "a.fits", period=0.2).warnings[0]
+    with pytest.raises(fastjit.InputError, match="in ms"):
+        fastjit.open(tmp_path / "a.fits", period=89.3)

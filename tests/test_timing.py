@@ -66,7 +66,7 @@ def test_12_pulses_in_groups_of_5(tmp_path, template, run):
     write_psrfits(tmp_path / "a.fits", noisy(shift), primary=SITE)
     _, out, err = run("toas", tmp_path / "a.fits", "--template", template, "--group", 5)
     np.testing.assert_allclose(seconds(read_tim(out)), [0.201, 0.702], atol=1e-5)
-    assert [line.flags["-tobs"] for line in read_tim(out)] == ["0.5"] * 2 and "2 rows are left over" in err
+    assert [line.flags["-tobs"] for line in read_tim(out)] == ["0.5"] * 2 and "leave 2 rows over" in err
 
 
 def test_groups_keep_the_phase_of_a_changing_period_however_they_are_cut(tmp_path, monkeypatch):

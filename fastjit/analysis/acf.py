@@ -11,6 +11,7 @@ from fastjit.analysis.noise import Noise
 from fastjit.analysis.profiles import autocorrelate
 from fastjit.analysis.resampling import jackknife_error, leave_one_out
 from fastjit.reducers.sums import ProfileSums
+from fastjit.wording import counted
 
 _FLOOR = 0.02  # of the ACF's peak: a level that noise seldom hides
 _EXTENSION = 1.7  # takes a Gaussian from that level out to 4.8 σ
@@ -107,7 +108,7 @@ def _mean_square_lag(acfs: NDArray[Any], lags: int) -> NDArray[np.float64]:
 
 def _jitter_parameter(narrow: NDArray[np.float64], wide: NDArray[np.float64], pulses: int) -> Estimate | Unsupported:
     if len(narrow) <= 8:
-        return Unsupported(f"{pulses} pulses are too few to compare their ACFs")
+        return Unsupported(f"with {counted(pulses, 'pulse')} there are too few ACFs to compare")
     if not (narrow[0] > 3 * jackknife_error(narrow) and np.isfinite(wide).all()):
         return Unsupported("noise hides the width of the single-pulse ACF")
     squares = wide / narrow - 1

@@ -47,7 +47,7 @@ def fit_drift(
     strong = snr >= MIN_SNR
     fitted, count = int(np.isfinite(toa).sum()), int(strong.sum())
     if count < _FEWEST:
-        reason = f"only {count} TOAs reach S/N {MIN_SNR:g}, and a drift needs {_FEWEST}"
+        reason = f"a drift needs {_FEWEST} TOAs above S/N {MIN_SNR:g}, and these data give {count}"
         return Drift(guess.rate, guess.pivot, Unsupported(reason), fitted - count)
     time, variance = pulse_number[strong] - guess.pivot, toa_error[strong] ** 2
     residual, rate = wrap(toa[strong] - centre_of(toa[strong])), guess.rate

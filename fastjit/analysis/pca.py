@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from fastjit.analysis.estimate import Unsupported
 from fastjit.analysis.noise import Noise
 from fastjit.reducers.covariance import Covariance
+from fastjit.wording import counted
 
 KEPT_COMPONENTS = 16
 _FEWEST_HARMONICS, MOST_HARMONICS = 256, 1024
@@ -70,7 +71,7 @@ def find_components(
     rank = min(count - 1, size - 1)
     if count < 3:
         nothing = np.empty((size, 0))
-        reason = Unsupported(f"{count} rows are too few for principal components")
+        reason = Unsupported(f"with {counted(count, 'row')} there are too few for principal components")
         return PrincipalComponents(np.empty((0, bins)), np.empty(0), np.nan, reason, nothing, np.empty(0))
 
     # The residual is p − (p·u) g, where g is the shape that best predicts p from its brightness p·u.

@@ -60,6 +60,7 @@ def ripple_phasors(
     phasors = phasors.reshape(len(profiles), *cycles.shape)
     spill = masks @ np.exp(2j * np.pi * np.outer(np.arange(bins) / bins, [1, -1])) / size
     phasors[:, 1:] -= spill[which, :, None] * phasors[:, :1]  # so that a true line leaves nothing beside it
+    phasors[:, 1:] /= np.sqrt(np.maximum(1 - abs(spill[which, :, None]) ** 2, 1e-6))  # and noise as much as in it
     return phasors.astype(np.complex64)
 
 

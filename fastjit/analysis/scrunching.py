@@ -15,6 +15,15 @@ from fastjit.kernels.samples import as_samples
 from fastjit.kernels.scrunch import Labels, Scratch, Totals, scrunch
 from fastjit.kernels.spectrum import spectrum_width, transform_for
 
+_MOST_CONTRAST = 1e10  # between a sum's peak and that of most sums
+
+
+def _absurd(profiles: NDArray[np.float32]) -> NDArray[np.bool_]:
+    """A damaged sample can be finite and still so large that sums of it, or its square, are not."""
+    size = np.maximum(profiles.max(axis=-1), -profiles.min(axis=-1)).astype(np.float64)
+    usual = size[np.isfinite(size) & (size > 0)]
+    return ~(size <= _MOST_CONTRAST * (np.median(usual) if usual.size else 0))
+
 
 class Scruncher:
     """Collects the weighted, dedispersed sums of one block. All profiles that it gives have a mean of zero."""
@@ -81,10 +90,15 @@ class Scruncher:
             self._fits[rows, channels] = fits.reshape(*scale.shape, -1)
 
     def band(self) -> NDArray[np.float32]:
-        """The (row, bin) weighted means over the channels, with the drift left in; NaN where all are zapped."""
+        """The (row, bin) weighted means over the channels, with the drift left in; NaN where all are zapped.
+
+        A row whose sum is absurd is zapped by this call.
+        """
         total = self.weight.sum(axis=1, keepdims=True)
         profiles = self._profiles(self._band)
         profiles /= np.where(total > 0, total, np.nan).astype(np.float32)
+        damaged = _absurd(profiles)
+        profiles[damaged], self.weight[damaged] = np.nan, 0
         return profiles
 
     def groups(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
@@ -93,7 +107,10 @@ class Scruncher:
         np.add.at(
             weight, self._group, np.add.reduceat(self.weight, np.unique(self._subband, return_index=True)[1], axis=1)
         )
-        return self._profiles(self._groups).reshape(*weight.shape, self._bins), weight
+        sums = self._profiles(self._groups).reshape(*weight.shape, self._bins)
+        damaged = _absurd(sums)
+        sums[damaged] = weight[damaged] = 0
+        return sums, weight
 
     def channel_fits(self) -> NDArray[np.float32]:
         """(row, channel, 3): each TOA, dedispersed and with the drift left in, its error, and its S/N."""

@@ -38,7 +38,7 @@ def add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--dm", type=float, metavar="DM", help="supply or override the dispersion measure, in pc/cm^3")
     parser.add_argument("--polyco", metavar="FILE", help="fold search-mode data with this polyco or tempo2 predictor")
     parser.add_argument(
-        "--bins", type=positive, metavar="N", help="fold search-mode data into N bins (default: to suit the sampling)"
+        "--bins", type=positive, metavar="N", help="fold search-mode data, or cut one long column of text, into N bins"
     )
     parser.add_argument(
         "--gate", type=float, metavar="TURNS", help="supply or override the part of a turn that a profile spans"

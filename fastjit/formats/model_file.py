@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import json
 import os
+import re
 import tomllib
 import types
 import typing
@@ -23,10 +24,11 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     name = os.fspath(path)
     if Path(path).is_dir():
         raise InputError(f"{name}: it is a folder; give a TOML model.")
+    text = read_text(Path(path)).replace("\xa0", " ")  # as pasted from a web page
     try:
-        table = tomllib.loads(read_text(Path(path)).replace("\xa0", " "))  # as pasted from a web page
+        table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{name}: it is not valid TOML: {error}; write each line as key = value.") from None
+        raise InputError(f"{name}: it is not valid TOML: {error}; {_way_out(text, str(error))}.") from None
     version = table.pop("format_version", FORMAT_VERSION)
     if type(version) is not int or version < 1:
         raise InputError(f"{name}: format_version is {version!r}; give {FORMAT_VERSION}, or leave it out.")
@@ -52,6 +54,16 @@ def as_model(model: Model | str | os.PathLike[str]) -> Model:
         if model.isalnum() and not Path(model).exists():
             raise InputError(f"There is no preset {model!r}; choose from {', '.join(PRESETS)}, or give a TOML file.")
     return load_model(model)
+
+
+def _way_out(text: str, complaint: str) -> str:
+    place = re.search(r"line (\d+)", complaint)
+    line = text.split("\n")[int(place[1]) - 1].partition("#")[0] if place else "="
+    if re.search(r"=\s*[-+]?\d+,\d", line):
+        return "that line has a decimal comma, so write a point"
+    if "=" not in line and "[" not in line:
+        return "that line is a title or a note, so put # before it"
+    return "write each line as key = value"
 
 
 def model_text(model: Model, comment: str = "") -> str:

@@ -129,7 +129,7 @@ def _open_paths(names: list[str], hints: Hints) -> Observation | Series:
     found = _open_files(list(files.values()), name, hints)
     if not skipped:
         return found
-    remark = f"{len(skipped)} files of other formats were passed over, the first being {skipped[0]}."
+    remark = f"Files of other formats were passed over: {len(skipped)} in all, the first being {skipped[0]}."
     return dataclasses.replace(found, remarks=(*found.remarks, remark))
 
 

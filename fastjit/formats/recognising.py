@@ -119,7 +119,9 @@ def files_in(folder: Path, skipped: list[Path]) -> dict[Path, Kind]:
             skipped.append(path)
     if not found:
         way = f"Name one file, such as {entries[0].name}." if entries else "Check the path."
-        if entries and not kinds[entries[0]]:
+        if (folder / "summary.json").exists():
+            way = "It holds results, which `fastjit report` and `fastjit csv` take."
+        elif entries and not kinds[entries[0]]:
             way = str(unrecognised(entries[0]))
         raise InputError(f"{folder}: this folder is not a Zarr store and holds no PSRFITS or SIGPROC files. {way}")
     return dict.fromkeys(found, wanted)

@@ -87,7 +87,7 @@ def analyze(
         elif plan.left_bytes > _IN_MEMORY_BYTES and (threads or not current_client()):  # workers spill by themselves
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fastjit-")))
         runner, writer = stack.enter_context(Runner(threads, progress)), ResultsWriter(staging)
-        findings = Findings(writer, plan.observation.warnings)
+        findings = Findings(writer)
         costs = Stages(given, portrait, exclude_rfi, arrival_bins, runner, scratch, findings).run(plan)
         summary = findings.summary() | {"options": options}
         if staging:

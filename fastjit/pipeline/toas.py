@@ -33,6 +33,7 @@ from fastjit.pipeline.streaming.plan import Plan
 from fastjit.pipeline.streaming.runner import Progress, Runner, cube_task, task
 from fastjit.pipeline.templates import load_template
 from fastjit.pipeline.toa_tasks import Groups, Timing, sum_rows, time_each, time_sums
+from fastjit.wording import counted
 
 _MOST_MISMATCH = 0.01  # between a template and that of a correction
 _LONGEST_GAP = 3600  # s; no group spans a longer one
@@ -122,7 +123,7 @@ def toas(
                 f"fits failed and {counts['cut']} cut; check the data, the template and --min-snr."
             )
     left_over = observation.pulses - sum(map(length, spans))
-    warnings = (*observation.warnings, *_warnings(plan, counts, left_over, site))
+    warnings = (*observation.warnings, *_warnings(plan, counts, left_over, site), *_misfits(plan, correction))
     table = np.concatenate(tables).view(np.recarray) if tables else None
     return Toas(table, counts["written"], counts["zapped"], counts["failed"], counts["cut"], left_over, warnings)
 
@@ -204,15 +205,24 @@ def _tasks(plan: Plan, timing: Timing, spans: list[slice]) -> Iterator[Delayed]:
             yield task(functools.partial(time_sums, timing, groups), *reading) if summing else reading[0]
 
 
+def _misfits(plan: Plan, correction: ShapeCorrection | None) -> Iterator[str]:
+    source = plan.observation.header.source
+    if correction and correction.source and source and correction.source.lstrip("JB") != source.lstrip("JB"):
+        yield f"The correction was fitted to {correction.source}, and these data are of {source}; it may do harm."
+    if correction and correction.band and plan.band and not np.allclose(correction.band, plan.band, rtol=0.1):
+        fitted, own = ("{:.0f} to {:.0f} MHz".format(*band) for band in (correction.band, plan.band))
+        yield f"The correction was fitted at {fitted}, and these data are at {own}; it may do harm."
+
+
 def _warnings(plan: Plan, counts: Counter[str], left_over: int, site: str) -> Iterator[str]:
     observation = plan.observation
     if partial := int(observation.partial.sum()):
-        yield f"{partial} rows hold only part of a turn and count as zapped."
+        yield f"Rows that hold only part of a turn count as zapped: {partial} here."
     if left_over:
-        yield f"{left_over} rows are left over after the groups of {plan.group}, and give no TOA."
+        yield f"The groups of {plan.group} leave {counted(left_over, 'row')} over, with no TOA."
     if counts["failed"]:
-        yield f"{counts['failed']} fits failed, finding no positive pulse, and give no TOA."
+        yield f"{counted(counts['failed'], 'fit')} failed to find a positive pulse, and gave no TOA."
     if counts["weak"]:
-        yield f"{counts['weak']} TOAs are below S/N {MIN_SNR:g} and may have locked on to noise; --min-snr cuts them."
+        yield f"{counted(counts['weak'], 'TOA')} below S/N {MIN_SNR:g} may have locked on to noise; see --min-snr."
     if site == tim.UNKNOWN:
         yield "The telescope is not known, and timing software will need it; give --site."

@@ -36,7 +36,7 @@ def fit_noise_model(toa: NDArray[Any], error: NDArray[Any]) -> NoiseModel:
     known &= known.sum(axis=0) >= 3
     toa, error, known = (values[known.any(axis=1)][:, known.any(axis=0)] for values in (toa, error, known))
     if len(toa) < _FEWEST_GROUPS:
-        nothing = Unsupported(f"only {len(toa)} groups have TOAs that can be trusted, and it needs {_FEWEST_GROUPS}")
+        nothing = Unsupported(f"it needs {_FEWEST_GROUPS} groups with TOAs that can be trusted, and has {len(toa)}")
         return NoiseModel(nothing, nothing, nothing)
     unit = float(np.median(error[known]))
     data = _Residuals(np.where(known, toa, 0) / unit, np.where(known, error / unit, 1) ** 2, known)

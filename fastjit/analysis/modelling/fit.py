@@ -86,7 +86,7 @@ def solve_model(
         return Unsupported("no pulse was found")
     rows, segments = int(sums.count.sum()), np.count_nonzero(sums.count)
     if rows < _FEWEST_ROWS or segments < 8:
-        return Unsupported(f"{rows} rows in {segments} stretches are too few; it needs {_FEWEST_ROWS} in 8")
+        return Unsupported(f"the rows are too few; it needs {_FEWEST_ROWS}, spread over 8 stretches")
     moments = Moments.of(probes, sums, pulses_per_row)
     solution = find_components(moments)
     goodness = goodness_of_fit(moments, solution)

@@ -89,7 +89,9 @@ def classify_rows(
     if not len(brightness) or brightness.sum() <= 5 * np.linalg.norm(error):
         return _one_state(usable & False, Unsupported("no pulse was found, so nulls cannot be told from pulses"))
     if len(brightness) < FEWEST_ROWS:
-        return _one_state(usable, Unsupported(f"{len(brightness)} rows are too few to look for nulls or modes"))
+        return _one_state(
+            usable, Unsupported(f"the rows are too few to look for nulls or modes; it needs {FEWEST_ROWS}")
+        )
     step = pulses_per_row or usual_step(pulse_number)
     first = int(pulse_number[usable][0])
     time = (pulse_number[usable] - first) / step

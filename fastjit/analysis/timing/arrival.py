@@ -71,7 +71,7 @@ def describe_groups(
 def _correlation(amplitude: NDArray[np.float64], toa: NDArray[np.float64]) -> Estimate | Unsupported:
     """Spearman's, since a few giant pulses would rule Pearson's."""
     if len(toa) < _FEWEST_PULSES:
-        return Unsupported(f"only {len(toa)} TOAs are bright enough to trust")
+        return Unsupported(f"it needs {_FEWEST_PULSES} TOAs that are bright enough to trust, and has {len(toa)}")
     if not (np.ptp(amplitude) > 1e-5 * amplitude.max() and np.ptp(toa) > 1e-7):
         return Unsupported("the pulses are all alike")
     x, y = (np.argsort(np.argsort(values, kind="stable")) / len(values) - 0.5 for values in (amplitude, toa))

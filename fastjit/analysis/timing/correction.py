@@ -69,6 +69,8 @@ class ShapeCorrection:
     template: NDArray[np.float64]  #: (bin,)
     basis: ShapeBasis
     regressions: tuple[Regression, ...]  #: for each size of average that was tried; empty arrays where none helps
+    source: str | None = None  #: the pulsar that it was fitted to
+    band: tuple[float, float] | None = None  #: and the MHz of the lowest and highest channels
 
     def predict(self, profiles: ArrayLike, pulses: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """For (..., bin) means of so many pulses: the cycles to subtract from each TOA, and the error that it then has.
@@ -93,7 +95,7 @@ def fit_correction(timed: Timed, least_snr: float, pulses: float) -> HeldOut:
     predicted = np.zeros(len(timed.toa))
     strong = np.flatnonzero((timed.snr >= least_snr) & np.isfinite(timed.scores).all(axis=1))
     if len(strong) < _FEWEST:
-        reason = f"only {len(strong)} TOAs are bright enough to trust, and cross-validation needs {_FEWEST}"
+        reason = f"cross-validation needs {_FEWEST} TOAs that are bright enough to trust, and has {len(strong)}"
         return HeldOut(Unsupported(reason), predicted, None)
     toa = wrap(timed.toa[strong].astype(np.float64) - centre_of(timed.toa[strong]))
     toa -= toa.mean()

@@ -16,6 +16,7 @@ from fastjit.model.matching import shifted
 
 _FEWEST_ROWS = 8
 _FEWEST_BLOCKS = 16
+_ROUNDING = 1e-7  # cycles: what float32 does to a TOA
 _COLOUR_DOUBT = 0.05  # of the radiometer variance, where the noise is not white or cannot be seen alone
 _FALSE_ALARM = 2e-3  # of taking independent pulses for correlated ones, which only widens the error
 
@@ -33,11 +34,11 @@ def measure_jitter(measured: Measured, pulse_number: NDArray[Any], pulses_per_ro
     toa, error, weight = (measured[name][known] for name in ("linear_toa", "linear_toa_error", "linear_weight"))
     variance, time = error**2, pulse_number[known]
     if len(toa) < _FEWEST_ROWS:
-        return Jitter(Unsupported(f"{len(toa)} rows are too few; it needs {_FEWEST_ROWS}"), np.nan, 1)
+        return Jitter(Unsupported(f"the rows are too few; it needs {_FEWEST_ROWS}"), np.nan, 1)
     time = time - time.mean()
     toa = toa - toa.mean() - time * (time @ toa) / (time @ time)
     radiometer = float(np.sqrt(variance.mean() * pulses_per_row))
-    block = _independent_block(toa)
+    block = _independent_block(toa) if toa.var() > _ROUNDING**2 else 1
     if block is None:
         reason = "the TOAs wander on the scale of the whole observation, so their scatter has no large-N limit here"
         return Jitter(Unsupported(reason), radiometer, len(toa))
@@ -57,7 +58,7 @@ def measure_jitter(measured: Measured, pulse_number: NDArray[Any], pulses_per_ro
     doubt = np.hypot(noise_doubt * variance.mean(), _template_doubt(toa, measured["pca_scores"][known], mean))
     # Whether there is any jitter is judged against what noise alone would give: χ², which a cube root makes normal.
     spread = np.hypot(np.sqrt((2 if block == 1 else 6) / (len(sums) - lost)), noise_doubt)
-    least = max(variance.mean() * ((1 + 3.1 * spread / 3) ** 3 - 1), 1e-14)
+    least = max(variance.mean() * ((1 + 3.1 * spread / 3) ** 3 - 1), _ROUNDING**2)
     if not excess > least:
         limit = np.sqrt((max(excess, 0) + max(least, 3 * noise)) * pulses_per_row)
         reason = f"the TOAs scatter no more than radiometer noise explains (jitter < {limit:.2g} cycles per pulse)"

@@ -1,4 +1,4 @@
-"""Measure jitter, and everything else that fastjit knows how to."""
+"""Measure jitter, noise parameters, modes and interference, and write a report."""
 
 import argparse
 

@@ -204,7 +204,7 @@ def _in_time_order(rows: Rows, file_of: NDArray[np.int64]) -> tuple[NDArray[np.i
     longest_first = np.lexsort((-np.nan_to_num(rows.duration[order]), number))
     kept = longest_first[np.unique(number[longest_first], return_index=True)[1]]
     rows = dataclasses.replace(rows[order[kept]], pulse_number=number[kept])
-    warnings = (f"{count - len(kept)} rows repeat a pulse and are left out; the longest copy is kept.",) * (
+    warnings = (f"Rows that repeat a pulse are left out, {count - len(kept)} in all; the longest copy is kept.",) * (
         len(kept) < count
     )
     if rows.epoch_day[0] < EARLIEST_MJD:  # no start was written, so the times are good only for ordering

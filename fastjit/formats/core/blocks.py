@@ -35,6 +35,8 @@ class Request:
     @classmethod
     def of(cls, observation: Observation, rows: slice, channels: slice) -> Request:
         number, lag = observation.rows.pulse_number, None if observation.lag is None else observation.lag[channels]
+        if observation.row_start:
+            lag = (np.zeros(length(channels), np.int64) if lag is None else lag) + observation.row_start
         read = rows if lag is None else rows_needed(number, rows, lag, observation.bins)
         return cls(
             rows=rows,

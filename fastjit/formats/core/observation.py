@@ -32,6 +32,7 @@ class Observation:
     #: Whether the data showed that rotating each row will do, and any warning of that. Stores do not keep these.
     rotates_rows: bool = False
     rotation_remarks: tuple[str, ...] = ()
+    row_start: int = 0  #: by how many bins an analysis moves the edge between rows, to keep it off the pulse
 
     def __post_init__(self) -> None:
         shape = self.cube.shape
@@ -98,8 +99,16 @@ class Observation:
     ) -> Observation:
         """The same data with other metadata, as `fastjit.open` takes them; None keeps what is there."""
         check_period_and_dm(self.name, period, dm)
-        rows, header = self.rows, self.header
+        rows, header, remarks = self.rows, self.header, self.remarks
         if period is not None:
+            if self.period and abs(period / self.period / 1000 - 1) < 0.01:
+                raise InputError(
+                    f"{self.name}: its period is {self.period:.6g} s, and {period:g} is that in ms; give seconds."
+                )
+            if self.period and abs(period / self.period - 1) > 0.01:
+                remarks += (
+                    f"A period of {period:g} s replaces {self.period:.6g} s, at which the data say they were folded.",
+                )
             rows = dataclasses.replace(rows, period=np.full(self.pulses, float(period)))
         if dm is not None:
             # Data that never had a DM came dedispersed, so giving one only records it.
@@ -112,7 +121,9 @@ class Observation:
             if dedisperse not in ("shift", "rotate"):
                 raise InputError(f'{self.name}: it cannot be dedispersed by {dedisperse!r}; give "shift" or "rotate".')
             header = dataclasses.replace(header, cut_together=dedisperse == "shift")
-        return dataclasses.replace(self, rows=rows, header=header, rotates_rows=False, rotation_remarks=())
+        return dataclasses.replace(
+            self, rows=rows, header=header, remarks=remarks, rotates_rows=False, rotation_remarks=()
+        )
 
     def channels_in(self, band: tuple[float, float] | None) -> slice:
         """The channels whose centres lie in a band of MHz."""
@@ -154,6 +165,12 @@ class Observation:
         return lag if lag.any() else None
 
     @property
+    def can_be_cut_again(self) -> bool:
+        """Whether each channel of a row is known to run on into the next row."""
+        whole = self.header.gate == 1 and self.pulses_per_row == 1
+        return whole and (self.lag is not None or not self._sweeps_pulses)
+
+    @property
     def may_mix_pulses(self) -> bool:
         """Whether a dedispersed row may hold different rotations in different channels."""
         if self.rotates_rows or self.header.cut_together is False or self.header.gate < 1:
@@ -169,6 +186,13 @@ class Observation:
             warnings.append(
                 f"Channels are shifted across rows by up to {sweep:.3g} turns, so that all hold the same rotation. "
                 "Where that falls in a gap or past an end, they count as zapped."
+            )
+        if self.row_start:
+            warnings.append(
+                "The edge between rows cuts the pulse in two, so each is cut again "
+                f"{abs(self.row_start) / self.bins:.2f} turns "
+                f"{'later' if self.row_start > 0 else 'earlier'}. "
+                "A row that then runs into a gap or past an end counts as zapped."
             )
         if self.may_mix_pulses:
             warnings.append(

@@ -24,7 +24,13 @@ def correction_text(correction: ShapeCorrection) -> str:
         for entry in correction.regressions
     ]
     shapes = correction.basis.vectors[: max(len(entry.centre) for entry in correction.regressions)]
-    content = {"regressions": regressions, "template": correction.template.tolist(), "shapes": shapes.round(9).tolist()}
+    content = {
+        "source": correction.source,
+        "band": correction.band,
+        "regressions": regressions,
+        "template": correction.template.tolist(),
+        "shapes": shapes.round(9).tolist(),
+    }
     return json.dumps(new_stamp(CORRECTION) | content, allow_nan=False) + "\n"
 
 
@@ -41,15 +47,17 @@ def load_correction(path: str | os.PathLike[str]) -> ShapeCorrection:
         template = check_template(content["template"], None, str(path))
         shapes = np.array(content["shapes"], np.float64).reshape(-1, len(template))
         regressions = tuple(_regression(entry, len(shapes)) for entry in content["regressions"])
+        source, band = content.get("source"), content.get("band")
+        edges = (float(band[0]), float(band[1])) if band else None
         if not (regressions and np.isfinite(shapes).all()):
             raise ValueError("it has no regression, or a shape is not finite")
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
         raise InputError(
             f"{path}: it is not a whole correction ({error}); give the {FILE_NAME} of `analyze`."
         ) from None
-    return ShapeCorrection(template, ShapeBasis(shapes), regressions)
+    return ShapeCorrection(template, ShapeBasis(shapes), regressions, source and str(source), edges)
 
 
 def _regression(entry: dict[str, Any], shapes: int) -> Regression:

@@ -14,6 +14,8 @@ from fastjit.analysis.drift import Drift
 from fastjit.analysis.estimate import Unsupported
 from fastjit.analysis.mean_pulse import MeanPulse, Measured, aligned_rows, summarise_rows, with_zapped
 from fastjit.analysis.noise import Noise
+from fastjit.analysis.offpulse import feature_width
+from fastjit.analysis.resampling import MAD_TO_SIGMA
 from fastjit.analysis.template import Template, effective_width
 from fastjit.errors import InputError
 from fastjit.pipeline.stages.findings import Findings
@@ -148,12 +150,25 @@ def measure_pulses(data: Scrunched, mean: MeanPulse, findings: Findings) -> Meas
         toa_residual_rms=kept["toa_residual"][strong].std(ddof=1) if strong.sum() > 2 else None,
         median_radiometer_error=_median(kept["toa_radiometer_error"][strong]),
     )
+    warn_of_strays(kept["toa_residual"][strong], "rows' TOAs", mean, findings)
     if weak := int(np.sum(snr < mean.least_snr)):
         findings.warn(
             f"{weak} of {mean.rows} TOAs are below S/N {mean.least_snr:.2g}; "
             "they may have locked on to noise, and statistics set them aside."
         )
     return kept
+
+
+def warn_of_strays(residuals: NDArray[np.float64], name: str, mean: MeanPulse, findings: Findings) -> None:
+    """Of trusted TOAs that lie both far beyond the others and beyond the pulse's own width."""
+    if len(residuals) < 8:
+        return
+    distance = abs(residuals - np.median(residuals))
+    if strays := int(np.sum(distance > max(6 * MAD_TO_SIGMA * np.median(distance), 2 * feature_width(mean.shape)))):
+        findings.warn(
+            f"{strays} of {len(residuals)} {name} lie far from the rest, on another component or on interference. "
+            "They swell the scatter of such TOAs, but not that of long averages."
+        )
 
 
 def _measure(mean: MeanPulse, batch: Batch, *pieces: Piece) -> Measured:

@@ -1,7 +1,6 @@
 """What the stages of an analysis have found so far."""
 
 import dataclasses
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,9 @@ from fastjit.formats.outputs.results import ResultsWriter
 class Findings:
     """Arrays go straight to the writer. Numbers and warnings wait for the summary."""
 
-    def __init__(self, writer: ResultsWriter, warnings: Iterable[str]) -> None:
+    def __init__(self, writer: ResultsWriter) -> None:
         self.writer, self.put = writer, writer.put
-        self._warnings = list(warnings)
+        self._warnings: list[str] = []
         self._values: dict[str, Any] = {}
 
     def note(self, **values: Any) -> None:

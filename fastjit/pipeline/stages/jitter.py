@@ -1,5 +1,6 @@
 """Writing up the jitter: per pulse, against averaging and S/N, by arrival time, as a model, and corrected."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -104,4 +105,5 @@ def describe_correction(
     )
     findings.note(correction_ratio=held_out[0].ratio, correction_components=held_out[0].components)
     if correction:
+        correction = dataclasses.replace(correction, source=data.plan.observation.header.source, band=data.plan.band)
         findings.writer.put_text(FILE_NAME, correction_text(correction))

@@ -53,10 +53,13 @@ class Stages:
         """Fill in the findings, and return what each piece cost."""
         findings = self.findings
         surveyed = survey(plan, self.template, self.runner)
-        channel_score = surveyed.channel_score
+        plan, channel_score = surveyed.plan, surveyed.channel_score
+        for warning in plan.observation.warnings:
+            findings.warn(warning)
         if self.exclude_rfi and (channel_score > 1).any():
             plan = dataclasses.replace(plan, left_out_channels=tuple(np.flatnonzero(channel_score > 1).tolist()))
             surveyed = survey(plan, self.template, self.runner)
+            plan = surveyed.plan
         guess = surveyed.guess and dataclasses.replace(surveyed.guess, portrait=self.portrait)
         data = self._read(plan, guess)
         sample = band.take_sample(data, surveyed.alignment, self.template)
@@ -91,7 +94,7 @@ class Stages:
         if self.scratch:
             # Another CPU rounds the guess differently, and its pieces must not mix with these.
             told = guess and (guess.drift.rate, guess.template and guess.template.profile.tobytes())
-            key = repr((told, plan.left_out_rows, plan.left_out_channels))
+            key = repr((told, plan.observation.row_start, plan.left_out_rows, plan.left_out_channels))
             folder = self.scratch / hashlib.sha256(key.encode()).hexdigest()[:16]
             folder.mkdir(exist_ok=True)
         pieces = list(earlier.pieces) if earlier else [None] * len(blocks)

@@ -21,11 +21,13 @@ from fastjit.analysis.profiles import wrap
 from fastjit.analysis.template import Template
 from fastjit.formats.core.dispersion import dispersion_delay
 from fastjit.formats.outputs.noise_par import noise_par_text
+from fastjit.pipeline.stages.band import warn_of_strays
 from fastjit.pipeline.stages.findings import Findings
 from fastjit.pipeline.stages.groups import Groups
 from fastjit.pipeline.streaming.plan import Plan
 from fastjit.reducers.pairs import PairMoments
 from fastjit.reducers.sums import Total
+from fastjit.wording import counted
 
 _FEWEST_GROUPS = 4  # for a portrait made from the data to say anything of one group's DM
 
@@ -67,7 +69,7 @@ def compare_subbands(groups: Groups, mean: MeanPulse, given: Portrait | None, fi
         findings.put(subband_frequency=frequency)
     if left_over := plan.observation.pulses % plan.group:
         findings.warn(
-            f"The last {left_over} rows do not fill a group of {plan.group}, and are left out of the subband TOAs."
+            f"The subband TOAs leave out the last {counted(left_over, 'row')}, too few for a group of {plan.group}."
         )
     with runner.timing("Solving"):
         error = steadied_errors(timed["subband_radiometer_error"], noise, weight, mean.noise.window.mask.sum())
@@ -158,7 +160,8 @@ def _describe_noise(
     toa, snr, observation = timed["subband_toa"], timed["subband_snr"], plan.observation
     strong = snr >= mean.least_snr
     residuals = usable_residuals(toa, strong, np.angle(column_phasors(toa, strong)) / (2 * np.pi))
-    moments, model = PairMoments.of(residuals), fit_noise_model(residuals, error)
+    noisy = error > 1e-7  # or else it is the rounding of noiseless data
+    moments, model = PairMoments.of(residuals), fit_noise_model(residuals, np.where(noisy, error, np.nan))
     across, pulses = jitter_across_band(residuals, error, frequency), plan.group * observation.pulses_per_row
     findings.put(
         subband_correlation=moments.correlation,
@@ -179,6 +182,7 @@ def _describe_noise(
             f"{weak} of {snr.size} subband TOAs are below S/N {mean.least_snr:.2g} and are set aside from the "
             "correlations and the noise model."
         )
+    warn_of_strays(residuals[strong], "subband TOAs, behind EFAC, EQUAD and ECORR,", mean, findings)
     if observation.period:
         # Timing programs are given the errors from the fit residual, so their parameters are fitted to those.
         exported = fit_noise_model(residuals, timed["subband_toa_error"])

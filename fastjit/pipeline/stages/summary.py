@@ -26,7 +26,7 @@ def describe_observation(data: Scrunched, findings: Findings) -> None:
         zapped_fraction=1 - data.profiles / (observation.pulses * channels),
     )
     if partial := int(observation.partial.sum()):
-        findings.warn(f"{partial} rows hold only part of a turn and count as zapped.")
+        findings.warn(f"Rows that hold only part of a turn count as zapped: {partial} here.")
 
 
 def time_budget(

@@ -69,6 +69,11 @@ class Plan:
         return None if self.observation.frequency is None else self.observation.frequency[self.channels]
 
     @property
+    def band(self) -> tuple[float, float] | None:
+        """The MHz of the lowest and highest channels."""
+        return None if self.frequency is None else (float(self.frequency.min()), float(self.frequency.max()))
+
+    @property
     def subband_frequency(self) -> NDArray[np.float64] | None:
         """(subband,) MHz: the mean of each one's channels."""
         return (
