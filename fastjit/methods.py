@@ -20,6 +20,7 @@ from fastjit.analysis.frequency import decorrelation, dispersion, noise_model
 from fastjit.analysis.modelling.fit import fit_model
 from fastjit.analysis.offpulse import find_off_pulse
 from fastjit.analysis.profiles import as_profiles, shift_profiles
+from fastjit.analysis.quiet import QuietBins
 from fastjit.analysis.stack import PulseStack, checked_rows
 from fastjit.analysis.states.classify import find_shape_changes, find_states
 from fastjit.analysis.timing import arrival, averaging, jitter
@@ -139,7 +140,7 @@ def find_rfi(profiles: ArrayLike, pulse_number: _Optional = None) -> NDArray[np.
     stack = PulseStack.of(profiles, pulse_number)
     aligned, score = stack.profiles[stack.usable], np.full(len(stack.usable), np.nan)
     if len(aligned) >= rfi.FEWEST_PROFILES:
-        quiet = rfi.QuietBins.of(aligned)
+        quiet = QuietBins.of(aligned)
         examined = rfi.RfiDetector.fit(aligned, quiet).examine(aligned)
         score[stack.usable] = rfi.row_scores(*examined, np.ones(len(aligned)), quiet.mask.sum())
     return score
@@ -152,7 +153,7 @@ def find_channel_rfi(profiles: ArrayLike) -> NDArray[np.float64]:
     rows = np.array([np.isfinite(part[..., 0]).sum(axis=0) for part in parts])
     means = np.array([np.nansum(part, axis=0) for part in parts]) / np.maximum(rows, 1, dtype=np.float32)[..., None]
     band = checked_rows(np.concatenate([np.nansum(part, axis=1) for part in parts]), None)[0]
-    return rfi.channel_scores(means, rows, rfi.QuietBins.of(band))
+    return rfi.channel_scores(means, rows, QuietBins.of(band))
 
 
 def find_ripple(
@@ -161,7 +162,7 @@ def find_ripple(
     """Lines near multiples of 50 or 60 Hz in single pulses of `period` seconds, strongest first."""
     _check_period(period)
     stack, rows = PulseStack.of(profiles, pulse_number), checked_rows(profiles, pulse_number)[0]
-    number, quiet = stack.pulse_number[stack.usable], rfi.QuietBins.of(stack.profiles[stack.usable])
+    number, quiet = stack.pulse_number[stack.usable], QuietBins.of(stack.profiles[stack.usable])
     phasors = ripple.ripple_phasors(rows, quiet.mask, stack.mean.drift.at(number), period)
     return ripple.find_ripple(phasors, number, period, stack.mean.denoised)
 

@@ -11,7 +11,9 @@ from pulsars import assert_calibrated, bump, pulls
 
 import fastjit
 from fastjit import methods
+from fastjit.analysis.frequency.correlation import weakest_correlation
 from fastjit.model.effects import DmVariation, Scintillation
+from fastjit.reducers.pairs import PairMoments
 
 FREQUENCY = np.linspace(800, 1600, 16)
 
@@ -54,6 +56,13 @@ def test_plain_noise_needs_no_equad_or_ecorr(uneven):
     found = [methods.fit_noise_model(*residuals(seed, 1, 0, 0, uneven=uneven)) for seed in range(60)]
     assert not any(model.equad or model.ecorr for model in found)
     assert_calibrated(pulls([model.efac for model in found], 1))
+
+
+def test_few_groups_need_no_equad_by_chance():
+    found = [
+        methods.fit_noise_model(*residuals(seed, 1, 0, 0, groups=27, subbands=1, uneven=0.02)) for seed in range(200)
+    ]
+    assert sum(bool(model.equad) for model in found) <= 1
 
 
 def test_one_subband_cannot_give_ecorr():
@@ -149,3 +158,12 @@ def test_pint_reads_the_par_lines():
     assert "TOAs of 2 s (4 pulses)" in text
     assert pulsar.ECORR1.quantity.to_value("s") == pytest.approx(0.5 * results.summary["ecorr"]["value"], rel=0.01)
     assert pulsar.EFAC1.value == pytest.approx(results.summary["efac"]["value"], rel=0.2)
+
+
+def test_the_weakest_of_many_noisy_correlations():
+    found = []
+    for seed in range(60):
+        rng = default_rng(seed)
+        toa = rng.normal(size=(50, 1)) + rng.normal(size=(50, 12))
+        found.append(weakest_correlation(toa, PairMoments.of(toa)))
+    assert 0.5 < np.mean(abs(pulls(found, 0.5)) < 1) < 0.85

@@ -140,3 +140,36 @@ def test_ripple_that_keeps_no_phase():
     assert abs(line.frequency.value - 60) <= line.frequency.error and line.amplitude.value == pytest.approx(
         0.1, rel=0.1
     )
+
+
+@pytest.mark.parametrize("height", [1, 100])
+@pytest.mark.parametrize(("count", "spread"), [(30, 0), (100, 0.15)])
+def test_impulses_that_show_in_the_mean_profile(count, spread, height):
+    rng = default_rng(0)
+    data, rows = pulses(rng, ONE, 1000, 256, m=1, f=0.3, noise=0.1), np.sort(rng.choice(1000, count, replace=False))
+    data[rows] += height * bump(256, 0.05 + rng.uniform(-spread, spread, count), 0.004)
+    flagged = methods.find_rfi(data) > 1
+    assert flagged[rows].all() and flagged.sum() <= count + 2  # a row between two impulses may pass for a burst
+
+
+def test_unusual_pulsars_are_not_interference():
+    rng = default_rng(0)
+    filling = [(0.1, 0.08, 0.3), (0.3, 0.06, 0.5), (0.5, 0.03, 1), (0.7, 0.08, 0.4), (0.9, 0.07, 0.3)]
+    giants = np.where(np.arange(1000) % 150 == 7, 1000, 1)[:, None]
+    for clean in (
+        pulses(rng, filling, 1000, m=1, f=0.3),
+        pulses(rng, ONE, 1000, m=0.5, f=0.3) * (rng.random((1000, 1)) < 0.02),
+        pulses(rng, ONE, 1000) + bump(128, 0.1, 0.02) * (np.arange(1000) // 120 == 3)[:, None],
+        pulses(rng, [(0.5, 0.004, 1)], 1000, f=0.3, shift=np.arange(1000) * 1e-3) * giants,
+    ):
+        assert not (methods.find_rfi(clean + rng.normal(0, 0.02, clean.shape)) > 1).any()
+
+
+@pytest.mark.parametrize("period", [0.25, 0.005, 0.5])
+def test_ripple_at_round_periods(period):
+    time = (np.arange(1500)[:, None] + np.arange(256) / 256) * period
+    data = pulses(default_rng(0), ONE, 1500, 256, m=0.5, f=0.3, noise=0.1) + 0.2 * np.cos(2 * np.pi * 50 * time + 1)
+    summary = fastjit.analyze(fastjit.open(data, period=period)).summary
+    assert summary["ripple_hz"]["value"] == pytest.approx(50, abs=0.01) and summary["rfi_rows"] < 30
+    assert summary["ripple_lines"][0]["amplitude"]["value"] == pytest.approx(0.2, rel=0.15)
+    assert (summary["jitter_per_pulse"] is None) == (period == 0.5)

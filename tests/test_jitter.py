@@ -186,3 +186,14 @@ def test_an_absurd_sample_zaps_its_row(size, channels):
     results = fastjit.analyze(data, per_channel=True)
     assert np.isfinite(np.delete(results["toa"], 7)).all() and results.summary["jitter_per_pulse"]["value"] < 0.008
     assert np.nanmax(abs(results["subband_toa"])) < 0.02
+
+
+@pytest.mark.parametrize(("height", "m"), [(0.7, 0.5), (1.0, 0.0)])
+def test_an_interpulse_half_a_turn_away(height, m):
+    parts = [(0.25, 0.015, 1), (0.75, 0.015, height)]
+    data = pulses(default_rng(0), parts, 2000, m=m, f=0.3, noise=0.05, shift=np.arange(2000) * 1.1e-3)
+    summary = fastjit.analyze(data).summary
+    truth = exact_jitter([fastjit.Component(phase, width, size, m, 0.3) for phase, width, size in parts])
+    assert abs(summary["drift_per_pulse"]["value"] - 1.1e-3) < 4 * summary["drift_per_pulse"]["error"] < 1e-6
+    assert summary["jitter_per_pulse"]["value"] == pytest.approx(truth, rel=0.08) and summary["rfi_rows"] == 0
+    assert summary["equad"]["value"] == pytest.approx(truth / 6, rel=0.4)

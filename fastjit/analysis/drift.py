@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastjit.analysis.estimate import Estimate, Unsupported
+from fastjit.analysis.offpulse import running_mean
 from fastjit.analysis.profiles import wrap
 from fastjit.analysis.resampling import MAD_TO_SIGMA
 from fastjit.analysis.toa import MIN_SNR
 from fastjit.reducers.sums import segment_of
 
 _FEWEST = 5
+_CELLS = 64
 _WILD = 8.0  # robust σ: beyond any jitter, so it catches only TOAs of interference
 
 
@@ -31,9 +33,11 @@ class Drift:
 
 
 def centre_of(toa: NDArray[Any]) -> float:
-    """The median of finite phases, taken across the wrap."""
-    rough = np.angle(np.exp(2j * np.pi * toa).sum()) / (2 * np.pi)
-    return float(wrap(rough + np.median(wrap(toa - rough))))
+    """The median of finite phases, taken across the wrap. Of two clusters half a turn apart, it is in the fuller."""
+    counts = np.bincount((toa % 1 * _CELLS).astype(np.int64) % _CELLS, minlength=_CELLS)
+    rough = (running_mean(running_mean(counts, _CELLS // 8), _CELLS // 8).argmax() + 0.5) / _CELLS
+    offset = wrap(toa - rough)
+    return float(wrap(rough + np.median(offset[abs(offset) < 0.3])))
 
 
 def fit_drift(
@@ -45,6 +49,8 @@ def fit_drift(
     scatter between stretches of the observation, so it allows for pulses that are correlated.
     """
     strong = snr >= MIN_SNR
+    if strong.any():  # TOAs that took the interpulse for the pulse would tilt the line towards them
+        strong[strong] = abs(wrap(toa[strong] - centre_of(toa[strong]))) < 0.25
     fitted, count = int(np.isfinite(toa).sum()), int(strong.sum())
     if count < _FEWEST:
         reason = f"a drift needs {_FEWEST} TOAs above S/N {MIN_SNR:g}, and these data give {count}"

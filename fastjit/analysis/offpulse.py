@@ -23,7 +23,7 @@ def feature_width(profile: NDArray[Any], noise: float = 0.0) -> float:
 
     Harmonics that noise of rms `noise` per bin could make are ignored.
     """
-    power = abs(np.fft.rfft(profile)[1:]) ** 2
+    power = abs(np.fft.rfft(np.asarray(profile, np.float64))[1:]) ** 2
     power[power < 12 * len(profile) * noise**2] = 0
     if not power.any():
         return 1 / len(profile)

@@ -14,7 +14,7 @@ import scipy.fft
 import scipy.special
 from numpy.typing import NDArray
 
-from fastjit.analysis.offpulse import OffPulse, feature_width, find_off_pulse, running_mean
+from fastjit.analysis.quiet import QuietBins, some_rows
 from fastjit.analysis.resampling import MAD_TO_SIGMA
 
 FEWEST_PROFILES = 8
@@ -24,29 +24,6 @@ _FALSE_ALARM = 1e-7  # for each profile
 _SIGMA = 6.5  # Gaussian noise reaches this once in 10¹⁰ trials
 _BOXCARS = 1, 4, 16
 _BURST = 0.75  # of the limit: noise passes it in three rows of five about as seldom as it passes the limit in one
-_LEAK = 1e-3  # of a pulse's peak: what its wings, or its rounding to integers, may put in the quiet bins
-
-
-@dataclass(frozen=True)
-class QuietBins:
-    """The bins well away from any emission that most pulses share."""
-
-    mask: NDArray[np.bool_]  # (bin,)
-    pulse: NDArray[np.float64]  # (bin,): a mean profile that rare interference does not touch
-
-    @classmethod
-    def of(cls, aligned: NDArray[np.float32]) -> QuietBins:
-        """From finite, aligned (row, bin) profiles."""
-        bins, sets = aligned.shape[1], min(15, len(aligned))
-        pulse = np.median([aligned[first::sets].mean(axis=0, dtype=np.float64) for first in range(sets)], axis=0)
-        window = find_off_pulse(pulse, aligned)
-        pulse -= window.baseline(pulse)
-        width = feature_width(pulse, float(np.sqrt(window.variance(pulse)))) * bins
-        for margin in (3 * width, 1.5 * width):
-            mask = running_mean(~window.mask, min(2 * int(margin) + 1, bins - 2)) < 0.5 / bins
-            if mask.sum() >= max(bins // 4, 8):
-                return cls(mask, pulse)
-        return cls(window.mask, pulse)
 
 
 @dataclass(frozen=True)
@@ -64,16 +41,16 @@ class RfiDetector:
     @classmethod
     def fit(cls, aligned: NDArray[np.float32], quiet: QuietBins) -> RfiDetector:
         """Learn from finite, aligned (profile, bin) profiles, most of which must be free of strong interference."""
-        sample = aligned[:: (len(aligned) - 1) // _SAMPLE + 1]
-        values, brightness = _quiet_part(sample, quiet), _brightness(sample, quiet)
+        sample = some_rows(aligned, _SAMPLE)
+        values, brightness = quiet.part(sample), quiet.brightness(sample)
         rms = _white_rms(values)
-        power = np.einsum("ij,ij->i", values, values)
-        calm = power <= np.quantile(power, 0.75)
+        power = np.einsum("ij,ij->i", values, values, dtype=np.float64)
+        calm = power <= 2 * np.median(power)
         total, typical = brightness[calm].sum(), float(np.median(rms))
         leak, doubt = np.zeros(values.shape[1], np.float32), 0.0
         if total > 5 * np.linalg.norm(brightness[calm].astype(np.float64)) / 2:
             leak, doubt = values[calm].sum(axis=0) / total, typical * np.sqrt(calm.sum()) / total
-            if np.mean(leak**2) < 2 * doubt**2:  # nothing but noise
+            if np.mean(np.square(leak, dtype=np.float64)) < 2 * doubt**2:  # nothing but noise
                 leak, doubt = 0 * leak, 0.0
         blank = np.empty((0, values.shape[1]), np.float32)
         scaled = cls(quiet, leak, float(doubt), typical, blank, blank, np.empty(0))._scaled(sample)[0]
@@ -107,26 +84,16 @@ class RfiDetector:
         return np.max(np.stack([dots, wave, *peaks], axis=1) / self.limits, axis=1), variance
 
     def _scaled(self, aligned: NDArray[np.float32]) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
-        values, brightness = _quiet_part(aligned, self.quiet), _brightness(aligned, self.quiet)
+        values, brightness = self.quiet.part(aligned), self.quiet.brightness(aligned)
         if self.leak_doubt:
             values -= brightness[:, None] * self.leak
         rms = _white_rms(values)
-        allowance = abs(brightness) * np.hypot(self.leak_doubt, _LEAK * self.quiet.pulse.max())
-        variance = np.where(allowance < 0.5 * rms, np.einsum("ij,ij->i", values, values) / values.shape[1], np.nan)
+        allowance = np.hypot(self.leak_doubt * brightness, self.quiet.spill(aligned))
+        variance = np.where(
+            allowance < 0.5 * rms, np.einsum("ij,ij->i", values, values, dtype=np.float64) / values.shape[1], np.nan
+        )
         values /= np.hypot(np.maximum(rms, self.typical), allowance)[:, None] + 1e-30
         return values, variance
-
-
-def _quiet_part(aligned: NDArray[np.float32], quiet: QuietBins) -> NDArray[np.float32]:
-    values = OffPulse(quiet.mask, clean=True).bins_of(aligned)
-    values -= values.mean(axis=1, keepdims=True)
-    return values
-
-
-def _brightness(aligned: NDArray[np.float32], quiet: QuietBins) -> NDArray[np.float32]:
-    pulse = np.where(quiet.mask, 0, quiet.pulse)
-    weights = pulse - quiet.mask * pulse.sum() / quiet.mask.sum()
-    return aligned @ (weights / max(pulse @ pulse, 1e-300)).astype(np.float32)
 
 
 def _white_rms(values: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -190,13 +157,12 @@ def channel_scores(profiles: NDArray[np.float32], rows: NDArray[Any], quiet: Qui
     groups, channels = np.nonzero(known)
     values = profiles[known] * np.sqrt(rows[known], dtype=np.float32)[:, None]
     white = np.full(rows.shape, np.nan)
-    white[known] = _white_rms(_quiet_part(values, quiet))
+    white[known] = _white_rms(quiet.part(values))
     live = known.any(axis=0)
     level = np.full(rows.shape[1], np.nan)
     level[live] = _among_neighbours(np.nanmedian(white[:, live], axis=0))
     values /= level[channels, None].astype(np.float32) + 1e-30
-    order = np.random.default_rng(0).permutation(len(values))  # a regular sample could hold only a few channels
-    score, variance = RfiDetector.fit(values[order[:_SAMPLE]], quiet).examine(values)
+    score, variance = RfiDetector.fit(values, quiet).examine(values)
     scores, variances = np.full((2, *rows.shape), np.nan)
     scores[known], variances[known] = score, variance
     broadband = np.zeros(len(rows), bool)

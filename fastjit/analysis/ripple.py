@@ -108,6 +108,29 @@ def find_ripple(
     return tuple(sorted(lines, key=lambda line: -line.amplitude.value))
 
 
+def locked_ripple(profile: NDArray[np.float64], period: float, variance: float) -> tuple[float, RippleLine] | None:
+    """A line with whole cycles in the `period` seconds of a (bin,) mean profile, whose noise has this variance.
+
+    It is the same in every row, and shows only as one harmonic far above its neighbours. Also gives its share of the
+    profile's squared slope, which is how far it rules a TOA.
+    """
+    bins, spectrum = len(profile), np.fft.rfft(profile)
+    power, best = abs(spectrum) ** 2, None
+    for frequency in trial_frequencies(period, bins):
+        harmonic = round(frequency * period)
+        if harmonic < 3 or harmonic + 3 > len(power) or abs(harmonic / period / frequency - 1) > _TOLERANCE / 2:
+            continue
+        floor = max(power[harmonic + np.array([-2, -1, 1, 2])].max(), bins * variance, 1e-8 * power[1:].max())
+        if power[harmonic] > 30 * floor and (best is None or power[harmonic] > power[best[0]]):
+            best = harmonic, floor
+    if best is None:
+        return None
+    harmonic, floor = best
+    amplitude = Estimate(float(2 * np.sqrt(power[harmonic]) / bins), float(np.sqrt(2 * floor) / bins))
+    slope = np.maximum(power - 4 * bins * variance, 0) * np.arange(len(power)) ** 2
+    return float(slope[harmonic] / slope.sum()), RippleLine(Estimate(harmonic / period, 0.5 / period), amplitude, 0.0)
+
+
 def ripple_scatter(profile: NDArray[np.float64], amplitude: float, cycles: float) -> float:
     """The paper's TOA error for a ripple of so many cycles in a turn, as an rms over its phase."""
     shifts = ripple_toa_shift(amplitude * np.array([1, 1j]), cycles, 1.0, profile)
@@ -125,7 +148,7 @@ def _coherent(
     firsts = np.unique(segment, return_index=True)[1]
     power = np.zeros(size)
     for where, part in zip(np.split(place, firsts[1:]), np.split(values, firsts[1:]), strict=True):
-        series = np.zeros(size, np.complex64)
+        series = np.zeros(size, np.complex128)
         series[where] = part
         power += abs(scipy.fft.fft(series)) ** 2 / len(values)
     counts = np.diff(firsts, append=len(values)).astype(np.float64)

@@ -16,7 +16,7 @@ from fastjit.reducers.sums import segment_of
 
 _FEWEST_GROUPS = 8
 _SIGNIFICANT = 4.5  # the rise in ln L that a parameter must bring: 3σ
-_DOUBTFUL_EFAC = 1.5
+_DOUBTFUL_EFAC = 1.2
 _HINT = 1.35  # chance gives this much once in twenty
 _SCALE, _WHITE, _SHARED = range(3)  # F², F² Q² and J², in which the covariance is linear
 
@@ -42,24 +42,24 @@ def fit_noise_model(toa: NDArray[Any], error: NDArray[Any]) -> NoiseModel:
     data = _Residuals(np.where(known, toa, 0) / unit, np.where(known, error / unit, 1) ** 2, known)
     shared = bool((known.sum(axis=1) > 1).sum() >= _FEWEST_GROUPS)
 
+    # The F² that right errors reach once in a thousand; a cube root makes χ² normal.
+    chance = (1 + 3.1 * np.sqrt(2 / (9 * (known.sum() - shared * len(toa))))) ** 3
     free = [_SCALE, _WHITE, *[_SHARED] * shared]
     likelihood, values = data.maximise(free)
     absent = {} if shared else {_SHARED: Unsupported("it needs several subbands; with one, jitter counts as EQUAD")}
     for candidate in free[1:]:
         fewer = [index for index in free if index != candidate]
         simpler = data.maximise(fewer)
-        if likelihood - simpler[0] < _SIGNIFICANT:
+        # A hint of EQUAD is enough if the errors are clearly too small, since something must then make up for that.
+        wanting = candidate == _WHITE and simpler[1][_SCALE] > chance
+        if likelihood - simpler[0] < (_HINT if wanting else _SIGNIFICANT):
             limit = unit * np.sqrt(values[candidate] + 3 * data.covariance(values, free)[candidate, candidate] ** 0.5)
             absent[candidate] = Unsupported(f"the TOAs do not call for it (it is below {limit:.2g})")
-        if likelihood - simpler[0] < _HINT:  # otherwise it stays in the fit, or the other errors would be too small
             (likelihood, values), free = simpler, fewer
     covariance = data.covariance(values, free)
     unclear = _WHITE in free and values[_SCALE] < 3 * np.sqrt(covariance[_SCALE, _SCALE])
-    if unclear and _WHITE in absent:
-        free.remove(_WHITE)
-        likelihood, values = data.maximise(free)
     # Errors that are all alike cannot tell the two apart, and a large excess is seldom a fault of the errors.
-    if (unclear and _WHITE in free) or (_WHITE in absent and values[_SCALE] > _DOUBTFUL_EFAC**2):
+    if unclear or (_WHITE in absent and values[_SCALE] > max(_DOUBTFUL_EFAC**2, chance)):
         held = [_WHITE, *[_SHARED] * (_SHARED in free)]
         other = data.maximise(held)
         if _WHITE not in absent or likelihood - other[0] < _SIGNIFICANT:

@@ -54,7 +54,7 @@ def measure_jitter(measured: Measured, pulse_number: NDArray[Any], pulses_per_ro
     noise = (terms - _block_sums(variance + 2 * max(excess, 0) * weight, block) / block).std(ddof=1) / np.sqrt(
         len(sums) - lost
     )
-    noise_doubt = 0.0 if mean.noise.window.clean and (mean.noise.on_average.colour == 1).all() else _COLOUR_DOUBT
+    noise_doubt = _noise_doubt(mean)
     doubt = np.hypot(noise_doubt * variance.mean(), _template_doubt(toa, measured["pca_scores"][known], mean))
     # Whether there is any jitter is judged against what noise alone would give: χ², which a cube root makes normal.
     spread = np.hypot(np.sqrt((2 if block == 1 else 6) / (len(sums) - lost)), noise_doubt)
@@ -65,6 +65,14 @@ def measure_jitter(measured: Measured, pulse_number: NDArray[Any], pulses_per_ro
         return Jitter(Unsupported(reason), radiometer, block)
     value = np.sqrt(excess * pulses_per_row)
     return Jitter(Estimate(float(value), float(value * np.hypot(noise, doubt) / (2 * excess))), radiometer, block)
+
+
+def _noise_doubt(mean: MeanPulse) -> float:
+    """The fractional error of the radiometer variance. The off-pulse window blurs a spectrum that is not white."""
+    noise = mean.noise.on_average
+    if noise.window.clean and (noise.colour == 1).all():
+        return 0.0
+    return float(np.hypot(_COLOUR_DOUBT, 0.15 * max(1 - noise.inflation(mean.shape, 1) ** -2, 0)))
 
 
 def _template_doubt(toa: NDArray[np.float64], scores: NDArray[Any], mean: MeanPulse) -> float:

@@ -14,7 +14,8 @@ from fastjit.analysis.alignment import remove_drift
 from fastjit.analysis.drift import Drift
 from fastjit.analysis.estimate import Unsupported
 from fastjit.analysis.mean_pulse import MeanPulse
-from fastjit.analysis.ripple import RippleLine, find_ripple, ripple_phasors
+from fastjit.analysis.quiet import QuietBins
+from fastjit.analysis.ripple import RippleLine, find_ripple, locked_ripple, ripple_phasors
 from fastjit.formats.core.cube import cut, length
 from fastjit.pipeline.stages.band import Sample
 from fastjit.pipeline.stages.findings import Findings
@@ -46,7 +47,7 @@ def score_channels(plan: Plan, drift: Drift, aligned: NDArray[np.float32], runne
         rows[group] += piece["channel_rows"][0]
     total /= np.where(weight > 0, weight, np.nan)[..., None]
     with runner.timing("Solving"):
-        return rfi.channel_scores(total, rows, rfi.QuietBins.of(aligned))
+        return rfi.channel_scores(total, rows, QuietBins.of(aligned))
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def score_rows(data: Scrunched, sample: Sample) -> RowSurvey:
     if len(sample.profiles) < rfi.FEWEST_PROFILES:
         return RowSurvey(score, Unsupported("there are too few rows"))
     with data.runner.timing("Solving"):
-        detector = rfi.RfiDetector.fit(sample.profiles, rfi.QuietBins.of(sample.profiles))
+        detector = rfi.RfiDetector.fit(sample.profiles, QuietBins.of(sample.profiles))
     span = observation.period and observation.period * observation.header.gate
     span = span if observation.pulses_per_row == 1 else None
     tasks = data.tasks(_examine, detector, sample.alignment.drift, span)
@@ -86,7 +87,10 @@ def _examine(
 def describe_interference(
     data: Scrunched, mean: MeanPulse, rows: RowSurvey, channel_score: NDArray[np.float64], findings: Findings
 ) -> None:
-    """`rows` is from before any was left out, so that the flags say which those were."""
+    """`rows` is from before any was left out, so that the flags say which those were.
+
+    It comes last, because it may overrule other findings.
+    """
     plan, observation = data.plan, data.plan.observation
     findings.put(
         rfi_flag=rows.score > 1,
@@ -122,10 +126,20 @@ def describe_interference(
         phasors, number = rows.phasors if clean.all() else rows.phasors[clean], data.pulse_number[examined][clean]
         with data.runner.timing("Solving"):
             found = find_ripple(phasors, number, observation.period, mean.denoised, observation.header.gate)
-    if isinstance(found, Unsupported):
-        findings.note(ripple_hz=found, ripple_lines=[])
-        return
-    described = [
-        {"frequency_hz": line.frequency, "amplitude": line.amplitude, "toa_error": line.toa_error} for line in found
-    ]
-    findings.note(ripple_hz=found[0].frequency, ripple_lines=described)
+    lines = [] if isinstance(found, Unsupported) else list(found)
+    span = observation.period and observation.period * observation.header.gate
+    if span and (locked := locked_ripple(mean.profile, span, mean.variance / mean.rows)):
+        lines.append(locked[1])
+        findings.warn(
+            f"A ripple at {locked[1].frequency.value:.5g} Hz keeps step with the pulsar, and is in the mean profile."
+        )
+        if locked[0] > 0.03 and mean.template is not None and mean.template.passed is not None:
+            reason = Unsupported("a ripple in step with the pulsar is in the template; give a clean one as --template")
+            findings.note(jitter_per_pulse=reason, jitter_one_hour_s=reason, ecorr=reason)
+    lines.sort(key=lambda line: -line.amplitude.value)
+    findings.note(
+        ripple_hz=lines[0].frequency if lines else found,
+        ripple_lines=[
+            {"frequency_hz": one.frequency, "amplitude": one.amplitude, "toa_error": one.toa_error} for one in lines
+        ],
+    )

@@ -75,8 +75,7 @@ class Stages:
         with self.runner.timing("Solving"):
             mean = MeanPulse.solve(sums, moments, sample.alignment, self.template, data.pulse_number.std())
         band.describe_mean(mean, plan.observation.pulses_per_row, findings)
-        describe_interference(data, mean, examined, channel_score, findings)
-        del examined, sample, moments
+        del sample, moments
         self._study_pulses(data, mean, flagged)
 
         if guess and not is_good(guess, mean, plan):
@@ -86,6 +85,7 @@ class Stages:
         compare_subbands(Groups(data, mean.drift, guess), mean, self.portrait, findings)
         if guess and plan.per_channel:
             collect_channels(data, mean, guess, findings)
+        describe_interference(data, mean, examined, channel_score, findings)
         return data.costs
 
     def _read(self, plan: Plan, guess: Guess | None, earlier: Scrunched | None = None) -> Scrunched:

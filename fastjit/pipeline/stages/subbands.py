@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fastjit.analysis.drift import centre_of
 from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.frequency.correlation import column_phasors, usable_residuals, weakest_correlation
+from fastjit.analysis.frequency.correlation import usable_residuals, weakest_correlation
 from fastjit.analysis.frequency.decorrelation import jitter_across_band
 from fastjit.analysis.frequency.dispersion import fit_dispersion, mean_offset
 from fastjit.analysis.frequency.noise_model import fit_noise_model, steadied_errors
@@ -159,7 +160,14 @@ def _describe_noise(
 ) -> None:
     toa, snr, observation = timed["subband_toa"], timed["subband_snr"], plan.observation
     strong = snr >= mean.least_snr
-    residuals = usable_residuals(toa, strong, np.angle(column_phasors(toa, strong)) / (2 * np.pi))
+    centres = [centre_of(column[own]) if own.any() else 0.0 for column, own in zip(toa.T, strong.T, strict=True)]
+    residuals = usable_residuals(toa, strong, np.array(centres))
+    if (flipped := abs(residuals) > 0.25).any():
+        residuals[flipped], strong = np.nan, strong & ~flipped
+        findings.warn(
+            f"{flipped.sum()} of {toa.size} subband TOAs are far from the rest, as if on an interpulse, "
+            "and are set aside from the correlations and the noise model."
+        )
     noisy = error > 1e-7  # or else it is the rounding of noiseless data
     moments, model = PairMoments.of(residuals), fit_noise_model(residuals, np.where(noisy, error, np.nan))
     across, pulses = jitter_across_band(residuals, error, frequency), plan.group * observation.pulses_per_row
