@@ -138,6 +138,15 @@ def test_version_1_results_open(tmp_path):
     np.testing.assert_allclose(results.dataset.load().toa, 0.01 * np.arange(8), atol=1e-4)
 
 
+def test_version_1_results_with_every_part_open(tmp_path, run):
+    shutil.unpack_archive(SAMPLES / "results-v1-whole.zip", tmp_path)
+    results = fastjit.open_results(tmp_path)
+    assert len(results.dataset.load().variables) == 107
+    assert results.summary["jitter_per_pulse"]["value"] == pytest.approx(0.0222084, rel=1e-5)
+    assert fastjit.load_correction(tmp_path).regressions and fastjit.load_model(tmp_path / "model.toml").components
+    assert run("report", tmp_path)[0] == run("csv", tmp_path)[0] == 0
+
+
 def test_reading_past_the_page_cache_gives_the_same_samples(store, monkeypatch):
     expected = values(fastjit.open(store))
     monkeypatch.setattr(chunks, "LARGE_BYTES", 0)
