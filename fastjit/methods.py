@@ -142,7 +142,7 @@ def find_rfi(profiles: ArrayLike, pulse_number: _Optional = None) -> NDArray[np.
     if len(aligned) >= rfi.FEWEST_PROFILES:
         quiet = QuietBins.of(aligned)
         examined = rfi.RfiDetector.fit(aligned, quiet).examine(aligned)
-        score[stack.usable] = rfi.row_scores(*examined, np.ones(len(aligned)), quiet.mask.sum())
+        score[stack.usable] = rfi.row_scores(*examined, np.ones(len(aligned)), int(quiet.mask.sum()))
     return score
 
 

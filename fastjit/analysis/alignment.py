@@ -82,7 +82,7 @@ def _describe(profiles: NDArray[Any], pulse_number: NDArray[Any], drift: Drift, 
             template.profile - template.profile.mean()
         )
         typical = np.nan_to_num(whole) / max(np.sqrt(variance.mean()) * inflation, 1e-300)
-        rows_summed = int(np.clip(np.ceil((10 / max(typical, 1e-3)) ** 2), 1, max(rows // 8, 1)))
+        rows_summed = int(np.clip(np.ceil((10 / max(float(typical), 1e-3)) ** 2), 1, max(rows // 8, 1)))
     return Alignment(drift, template, noise, rows_summed, variance)
 
 

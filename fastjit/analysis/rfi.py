@@ -64,7 +64,7 @@ class RfiDetector:
         usual, most = scipy.special.chdtri(max(len(kept), 1), [0.5, _FALSE_ALARM])
         dots = np.sqrt(most * max(np.median(np.sum((scaled @ components.T) ** 2, axis=1)) / usual, 1))
         peaks = [
-            max(_SIGMA * max(np.median(sums.std(axis=1)), 1), 1.9 * np.median(abs(sums).max(axis=1)))
+            max(_SIGMA * max(float(np.median(sums.std(axis=1))), 1), 1.9 * np.median(abs(sums).max(axis=1)))
             for sums in _boxcar_sums(scaled)
         ]
         spectra = _amplitudes(scaled)
@@ -96,7 +96,7 @@ class RfiDetector:
         return values, variance
 
 
-def _white_rms(values: NDArray[np.float32]) -> NDArray[np.float32]:
+def _white_rms(values: NDArray[np.float32]) -> NDArray[Any]:
     """From the mean step between bins, which a spike or a slow wave hardly raises."""
     steps = np.diff(values, axis=1)
     return np.abs(steps, out=steps).mean(axis=1) * np.float32(np.sqrt(np.pi) / 2)

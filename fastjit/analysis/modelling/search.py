@@ -156,7 +156,7 @@ def _one_more(moments: Moments, solution: Solution) -> Solution:
 def _has_spare(moments: Moments, solution: Solution) -> bool:
     """Whether some component's area is in doubt, as when an early one stood in for two that came later."""
     errors = np.linalg.norm(solution.response(moments.deviations), axis=0)
-    return component_rows(errors)[:, AREA].max() > 1 / _NEW_COMPONENT
+    return bool(component_rows(errors)[:, AREA].max() > 1 / _NEW_COMPONENT)
 
 
 def _one_fewer(moments: Moments, solution: Solution) -> Solution:

@@ -99,7 +99,7 @@ def _independent_block(toa: NDArray[np.float64]) -> int | None:
     while len(toa) >> len(scores) >= _FEWEST_BLOCKS:
         sums = _block_sums(toa, 1 << len(scores))
         products = sums[1:] * sums[:-1] + 2 * np.mean(sums**2) / len(sums)  # the line makes them slightly negative
-        scores.append(products.sum() ** 2 / max(products @ products, 1e-300))
+        scores.append(products.sum() ** 2 / max(float(products @ products), 1e-300))
         linked.append(products.mean() > 0.4 * np.mean(sums**2))  # which a few blocks might not prove
     for level in range(len(scores)):
         if scipy.special.chdtrc(len(scores) - level, sum(scores[level:])) > _FALSE_ALARM and not (

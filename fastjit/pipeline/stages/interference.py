@@ -68,7 +68,7 @@ def score_rows(data: Scrunched, sample: Sample) -> RowSurvey:
     scores, variances, *ripple = map(
         np.concatenate, zip(*data.runner.stream("Seeking interference", tasks), strict=True)
     )
-    score[data.usable] = rfi.row_scores(scores, variances, data.row_weight[data.usable], detector.quiet.mask.sum())
+    score[data.usable] = rfi.row_scores(scores, variances, data.row_weight[data.usable], int(detector.quiet.mask.sum()))
     if ripple:
         return RowSurvey(score, ripple[0])
     reason = "averaging many pulses in a row washes it out" if observation.period else "the period is not known"

@@ -73,7 +73,7 @@ def compare_subbands(groups: Groups, mean: MeanPulse, given: Portrait | None, fi
             f"The subband TOAs leave out the last {counted(left_over, 'row')}, too few for a group of {plan.group}."
         )
     with runner.timing("Solving"):
-        error = steadied_errors(timed["subband_radiometer_error"], noise, weight, mean.noise.window.mask.sum())
+        error = steadied_errors(timed["subband_radiometer_error"], noise, weight, int(mean.noise.window.mask.sum()))
         _describe_noise(plan, mean, timed, error, frequency, findings)
     if isinstance(delay, Unsupported):
         findings.note(dm_offset=delay, dm_scatter_ratio=delay)

@@ -65,4 +65,4 @@ def is_good(guess: Guess, mean: MeanPulse, plan: Plan) -> bool:
             return False
     groups = plan.observation.rows.pulse_number[: plan.groups * plan.group].reshape(-1, plan.group)
     blur = abs(mean.drift.rate - guess.drift.rate) * groups.std(axis=1).max()
-    return plan.subbands == 1 or blur <= _SMEAR * feature_width(mean.template.profile)
+    return plan.subbands == 1 or bool(blur <= _SMEAR * feature_width(mean.template.profile))
