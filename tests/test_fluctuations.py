@@ -90,6 +90,22 @@ def test_no_period_is_found_where_the_pulsar_has_none(kind):
         assert not result.p3 and not result.p2
 
 
+def test_rounding_is_no_p3():
+    last_digit = 1 + 2e-7 * (TIME[:, None] % 12 == 0)
+    assert not analysed(ENVELOPE * last_digit).p3
+    assert analysed(ENVELOPE * (1 + 1e-3 * np.sin(TIME[:, None]))).p3.value == pytest.approx(2 * np.pi, rel=1e-3)
+
+
+@pytest.mark.parametrize(("width", "drift", "gaps"), [(0.75, 0.0022, 0), (0.4, 0.0053, 0), (0.6, -0.0009, 1)])
+def test_a_narrow_pulse_that_drifts_across_bins_has_only_its_own_p3(width, drift, gaps):
+    rng, number = np.random.default_rng(10), GAPS[gaps]
+    steady = 100 * np.exp(-0.5 * (((PHASE - drift * number[:, None]) % 1 - 0.5) * 128 / width) ** 2)
+    noise = rng.standard_normal(steady.shape)
+    assert not fluctuation_spectra(steady + noise, number).p3
+    modulated = steady * (1 + 0.2 * np.sin(2 * np.pi * number[:, None] / 13))
+    assert fluctuation_spectra(modulated + noise, number).p3.value == pytest.approx(13, abs=0.05)
+
+
 def test_rows_of_many_pulses_give_p3_in_pulses():
     result = fluctuation_spectra(drifting(np.random.default_rng(4), 7.3, 0.04, 3), np.rint(37.3 * TIME))
     assert result.p3.value == pytest.approx(7.3 * 37.3, rel=1e-3)

@@ -46,7 +46,8 @@ def fluctuation_spectra(profiles: ArrayLike, pulse_number: ArrayLike | None = No
     layout = plan_fluctuations(stack.mean_profile, window, number)
     sums = FluctuationSums.of(layout, stack.profiles[row], number[row], stack.variance[row], row)
     on, off = pulse_energies(stack.profiles, stack.mean_profile, window)
-    return replace(describe_fluctuations(layout, sums, window), on_energy=on, off_energy=off)
+    found = describe_fluctuations(layout, sums, window, stack.mean.drift.rate)
+    return replace(found, on_energy=on, off_energy=off)
 
 
 def plan_fluctuations(
@@ -114,11 +115,13 @@ def pulse_energies(
     return energies[:, 0], energies[:, 1]
 
 
-def describe_fluctuations(layout: FluctuationLayout, sums: FluctuationSums, window: OffPulse) -> Fluctuations:
-    """The result, from the sums of every stretch."""
+def describe_fluctuations(
+    layout: FluctuationLayout, sums: FluctuationSums, window: OffPulse, drift: float = 0.0
+) -> Fluctuations:
+    """The result, from the sums of every stretch. `drift` was taken out of the rows, in cycles per pulse."""
     length, weight = layout.length, sums.weight.sum() or np.nan
     power, positive = sums.power.sum(axis=0) / weight, np.arange(1, length // 2 + 1)
-    p3, p2, significance = find_periodicity(layout, sums)
+    p3, p2, significance = find_periodicity(layout, sums, drift)
     return Fluctuations(
         *_modulation_index(layout, sums, window),
         frequency=positive / (length * layout.pulses_per_row),

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.resampling import jackknife_error, leave_one_out
+from fastjit.analysis.sampling_artefacts import artefact_power
 from fastjit.reducers.fluctuations import FluctuationLayout, FluctuationSums
 
 _THRESHOLD = 5.2  # σ, for about 10⁴ trials
@@ -28,14 +29,14 @@ class _Peak:
 
 
 def find_periodicity(
-    layout: FluctuationLayout, sums: FluctuationSums
+    layout: FluctuationLayout, sums: FluctuationSums, drift: float
 ) -> tuple[Estimate | Unsupported, Estimate | Unsupported, float]:
     """P3 in pulses, P2 in cycles, and the significance of their peak (NaN if there is none)."""
     used = sums.weight > 0
     reason = Unsupported("no periodic modulation is significant")
     if used.sum() < 3:
         reason = Unsupported("the rows are too few, or too scattered, to look for a periodic modulation")
-    elif (peak := _strongest_peak(layout, sums)) and _fills_the_turn(layout, sums, peak):
+    elif (peak := _strongest_peak(layout, sums, drift)) and _fills_the_turn(layout, sums, peak):
         reason = Unsupported("the strongest periodicity shows off the pulse too, so it is interference")
     elif peak:
         return *_measure(layout, leave_one_out(sums.power[used]), peak), peak.significance
@@ -61,16 +62,15 @@ def _flanks(centre: Any, half_width: int, length: int) -> tuple[tuple[Any, Any],
     )
 
 
-def _strongest_peak(layout: FluctuationLayout, sums: FluctuationSums) -> _Peak | None:
+def _strongest_peak(layout: FluctuationLayout, sums: FluctuationSums, drift: float) -> _Peak | None:
     length, power = layout.length, sums.power.sum(axis=0)
     if not power.all():
         return None
     # Both signs of frequency, each counted up from 0 and on round through the Nyquist frequency.
     mirror = -np.arange(length)
     both, off = (np.concatenate([values, values[mirror]], axis=1) for values in (power, sums.off_power))
-    totals, leaks, interference = (
-        np.cumsum(np.pad(values, ((1, 0), (0, 0))), axis=0) for values in (both, _leakage(both, sums), off)
-    )
+    false = _leakage(both, sums) + artefact_power(layout, sums, both, drift)
+    totals, leaks, interference = (np.cumsum(np.pad(values, ((1, 0), (0, 0))), axis=0) for values in (both, false, off))
     spread = np.tile(_relative_variances(sums, power), 2)
     best, strongest = None, 0.0
     for half_width in _HALF_WIDTHS:

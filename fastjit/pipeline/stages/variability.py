@@ -73,7 +73,7 @@ def _time_modes(modes: list[MeanPulse], state: NDArray[np.int8], batch: Batch, *
 def describe_spectra(
     data: Scrunched, order: StretchOrder, sums: StretchSums, flagged: NDArray[np.bool_], findings: Findings
 ) -> None:
-    found = describe_fluctuations(order.layout, sums.fluctuations, order.mean.noise.window)
+    found = describe_fluctuations(order.layout, sums.fluctuations, order.mean.noise.window, order.mean.drift.rate)
     on, off = np.concatenate(sums.energies, axis=1)
     energies = with_zapped({"on_energy": on, "off_energy": off}, data.usable)
     energy = energies["on_energy"]
