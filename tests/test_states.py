@@ -122,6 +122,22 @@ def test_null_errors_cover_the_truth_across_gaps(snr):
     assert np.std(misses, axis=0) == pytest.approx(1, abs=0.3)
 
 
+def test_noisy_errors_make_no_nulls():
+    rng = np.random.default_rng(15)
+    for _ in range(10):
+        brightness, error = rng.lognormal(0.65, 0.45, 3000) + rng.normal(size=3000), rng.chisquare(8, 3000) / 8
+        assert find_nulls(brightness, np.sqrt(error), np.arange(3000)) is None
+
+
+def test_rows_whose_noise_really_differs_keep_their_errors():
+    rng = np.random.default_rng(16)
+    error, gain = rng.lognormal(0, 0.5, 3000), 3 * rng.lognormal(0, 0.4, 3000)
+    noise = error * rng.normal(size=3000)
+    assert find_nulls(gain + noise, error, np.arange(3000)) is None
+    fraction = find_nulls(gain * emitting(rng, 3000, 0.3, 5) + noise, error, np.arange(3000)).fraction
+    assert abs(fraction.value - 0.3) < 3 * fraction.error
+
+
 @pytest.mark.parametrize(
     ("count", "snr", "m", "dwell"), [(2, 50, 0, 10), (2, 3, 0.5, 80), (3, 30, 0.3, 40), (3, 4, 0.4, 80)]
 )
@@ -143,6 +159,24 @@ def test_modes_that_no_single_pulse_shows():
     assert np.mean((ratio > np.median(ratio)) == mode) < 0.75
     states = find_states(profiles)
     assert states.modes == 2 and agreement(states.state, mode) > 0.93
+
+
+@pytest.mark.parametrize(("m", "height", "stays"), [(1, 1.2, (100, 60)), (0.5, 1.2, (600, 50)), (0.5, 1.5, (10, 10))])
+def test_modes_under_strong_jitter(m, height, stays):
+    rng, leave = np.random.default_rng(13), 1 / np.array(stays)
+    found = 0
+    for _ in range(4):
+        mode = chain(rng, np.diag(1 - leave) + np.fliplr(np.diag(leave)), 4096)
+        states = find_states(pulses(rng, 4096, 50, m=m, f=0.3, heights=np.array([[1, 0.5, 0], [1, height, 0]])[mode]))
+        assert states.modes == 1 or (states.modes == 2 and agreement(states.state, mode) > 0.8)
+        found += states.modes == 2
+    assert found >= 3  # the hardest of these is found 19 times in 20
+
+
+def test_two_humps_of_correlated_jitter_are_no_modes():
+    rng = np.random.default_rng(14)
+    for _ in range(4):
+        assert find_states(pulses(rng, 3000, 50, m=1.5, memory=0.9, heights=[1, 0.6, 0])).modes == 1
 
 
 def test_modes_without_any_noise():
@@ -175,6 +209,21 @@ def test_a_decaying_change_is_measured_and_is_no_mode():
         assert change.profile.argmax() == pytest.approx(0.56 * 128, abs=1.5) and 0.2 < change.size < 0.5
         misses.append((change.decay_pulses.value - 150) / change.decay_pulses.error)
     assert abs(np.mean(misses)) < 0.8 and 0.5 < np.std(misses) < 1.4
+
+
+@pytest.mark.parametrize(("null_fraction", "null_length"), [(0.9, 200), (0.98, 100)])
+def test_a_pulsar_that_is_mostly_null_has_no_false_change(null_fraction, null_length):
+    rng = np.random.default_rng(17)
+    for _ in range(3):
+        assert not find_shape_changes(pulses(rng, 3000, 30, gain=emitting(rng, 3000, null_fraction, null_length)))
+
+
+def test_a_change_is_found_among_many_nulls():
+    rng = np.random.default_rng(18)
+    on = emitting(rng, 4000, 0.9, 30)
+    (change,) = find_shape_changes(pulses(rng, 4000, 30, m=0.2, f=0.1, heights=changing(1500, 600, 1, 4000), gain=on))
+    assert abs(change.pulse.value - 1500) < 3 * change.pulse.error < 150
+    assert abs(change.decay_pulses.value - 600) < 3 * change.decay_pulses.error
 
 
 def test_a_change_that_decays_only_in_part():

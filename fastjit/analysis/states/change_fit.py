@@ -30,7 +30,8 @@ class Blocks:
     def of(cls, series: ShapeSeries, starts: NDArray[np.int64]) -> Blocks:
         sums, weights = series.sums(starts)
         weights = weights + 1e-9 * weights.mean()
-        time = np.add.reduceat(series.time, starts) / np.diff(starts, append=len(series.time))
+        live = (series.gain != 0) + 1e-9
+        time = np.add.reduceat(series.time * live, starts) / np.add.reduceat(live, starts)
         trend = np.stack([np.ones(len(time)), time - np.average(time, weights=weights)])
         trend /= np.sqrt(trend**2 @ weights)[:, None]
         return cls(starts, sums - (trend * weights).T @ (trend @ sums), weights, time, trend)

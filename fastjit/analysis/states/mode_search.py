@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from fastjit.analysis.states.markov import Steps, smooth, transition_from
 from fastjit.analysis.states.shape_series import ShapeSeries, earlier_means, regress, whitener
 
 _FEWEST_BLOCKS, _MOST_BLOCKS = 24, 2048
-_EVIDENCE, _MISFIT = 6.0, 0.01  # in log likelihood, and more for each block
+_EVIDENCE = 6.0  # in log likelihood
+_MISFIT, _MATCHED_MISFIT = 0.01, 0.003  # more for each block; less if the values are matched to the levels
+_GRID = np.linspace(-4.5, 4.5, 91)  # about each level, in its widths
 _LEAST_DWELL = 3.0  # blocks
 _CLEAR_GAP = 2.8  # times the sum of two levels' scatters; the halves of a sinusoid are 2.1 apart
 
@@ -33,6 +35,7 @@ def find_split(series: ShapeSeries, among: NDArray[np.bool_], difference: NDArra
     # Blocks hold equal weights, not equal times, so fades and nulls leave their scatter even.
     position = (np.cumsum(weight) - weight / 2) * (rows / weight.sum())
     best, scale, most = None, 1, 4 if difference is None else 2
+    whole = difference is None and rows == np.count_nonzero(series.gain)
     while rows >= _FEWEST_BLOCKS * scale:
         sums, weights = _blocks(series, among, position, scale)
         shapes = sums / np.maximum(weights, 0.5 * weights.mean())[:, None]
@@ -43,7 +46,7 @@ def find_split(series: ShapeSeries, among: NDArray[np.bool_], difference: NDArra
             found = _clear_levels(values, most)
             if not found and values is not widest:
                 # The second combination may be a curved function of a smoothly wandering first, so it needs more.
-                found = _hidden_levels(values, min(most, 3), caution=1 + 2 * rank)
+                found = _hidden_levels(values, min(most, 3), caution=1 + 2 * rank, whole=whole)
             if found and (best is None or found[0] > best.merit):
                 best = Split(found[1] @ sums / (found[1] @ weights)[:, None], scale, found[0])
         if best and (best.merit > 5 * _EVIDENCE or best.scale < scale or difference is not None):
@@ -120,46 +123,65 @@ def _clear_levels(values: NDArray[np.float64], most: int) -> tuple[float, NDArra
     return None
 
 
-def _hidden_levels(values: NDArray[np.float64], most: int, caution: float) -> tuple[float, NDArray[np.float64]] | None:
+def _hidden_levels(
+    values: NDArray[np.float64], most: int, caution: float, whole: bool
+) -> tuple[float, NDArray[np.float64]] | None:
     """Levels whose Markov chain predicts the values better than their own past does: its merit, and its states.
 
-    The values are replaced by normal scores, so that no skew or heavy tail can pass for a second level.
+    Both models are judged only on the order in which the values' ranks come, so that no skew, heavy tail or
+    second hump of the jitter can pass for a second level. Matching the values to the levels is far keener, but it
+    would cut steps from strong, correlated jitter: so it is kept for dividing the `whole` series in two.
     """
     size = len(values)
-    scores = ndtri((values.argsort().argsort() + 0.5) / size)
+    ranks = (values.argsort().argsort() + 0.5) / size
+    scores = ndtri(ranks)
     past = earlier_means(scores)
     residual = scores - regress(past, scores) @ past
-    rival = -0.5 * size * (np.log(np.mean(residual**2)) + 1) - len(past) / 2
-    needed = caution * (_EVIDENCE + _MISFIT * size)
+    rival = -0.5 * size * np.log(residual @ residual / (scores @ scores)) - len(past) / 2
     for count in range(2, most + 1):
-        fitted = _fit_chain(scores, _nearest_levels(values if count > 2 else scores, count), count, rival + needed)
+        matched = whole and count == 2
+        needed = caution * (_EVIDENCE + (_MATCHED_MISFIT if matched else _MISFIT) * size)
+        if matched:
+            smoothed = np.convolve(values, [0.25, 0.5, 0.25], "same")
+            fitted = _fit_chain(values, _nearest_levels(smoothed, count), count, rival + needed, ranks)
+        else:
+            fitted = _fit_chain(scores, _nearest_levels(values if count > 2 else scores, count), count, rival + needed)
         if fitted and (merit := fitted[0] - rival - needed) > 0:
             return merit, fitted[1]
     return None
 
 
 def _fit_chain(
-    values: NDArray[np.float64], labels: NDArray[np.int64], count: int, goal: float
+    values: NDArray[np.float64], labels: NDArray[np.int64], count: int, goal: float, ranks: NDArray[Any] | None = None
 ) -> tuple[float, NDArray[np.float64]] | None:
-    """Baum–Welch for Gaussian levels. Gives the log likelihood, less what its parameters gain by chance."""
+    """Baum–Welch for Gaussian levels in normal scores, or in values moved to these `ranks` of the levels' mixture.
+
+    Gives the log likelihood over that of independent draws, less what the parameters gain by chance.
+    """
     steps, membership = Steps.of(np.arange(len(values))), (labels == np.arange(count)[:, None]).astype(float)
     transition, last = 0.9 * np.eye(count) + 0.1 / count, -np.inf
     for _ in range(20):
         sizes = membership.sum(axis=1) + 1e-9
         levels = membership @ values / sizes
-        squares = (values - levels[:, None]) ** 2
-        spread = (membership * squares).sum(axis=1)
-        variance = ((spread + 8 * spread.sum() / len(values)) / (sizes + 8))[:, None]
-        posterior = smooth(np.exp(-0.5 * np.minimum(squares / variance, 500)) / np.sqrt(variance), transition, steps)
+        spread = (membership * (values - levels[:, None]) ** 2).sum(axis=1)
+        pooled = spread.sum() / len(values) + 1e-12
+        widths = np.sqrt((spread + 8 * pooled) / (sizes + 8))[:, None]
+        if ranks is not None:
+            # Like widths keep the chain from following a scatter that comes and goes, as in scintillation.
+            widths = widths.clip(np.sqrt(pooled / 2), np.sqrt(2 * pooled))
+            grid = np.sort((levels[:, None] + widths * _GRID).ravel())
+            values = np.interp(ranks, sizes @ ndtr((grid - levels[:, None]) / widths) / len(values), grid)
+        likelihood = np.exp(-0.5 * np.minimum(((values - levels[:, None]) / widths) ** 2, 500)) / widths
+        posterior = smooth(likelihood, transition, steps)
         counts = posterior.counts(transition, steps.adjacent)
         membership, transition = posterior.probability, transition_from(counts)
-        merit = posterior.log_likelihood - (count**2 + count - 2) / 2
+        independent = -0.5 * values @ values if ranks is None else np.log(sizes @ likelihood / len(values)).sum()
+        merit = posterior.log_likelihood - float(independent) - (count**2 + count - 2) / 2
         if merit + 6 * (merit - last) < goal or merit - last < 0.3:
             break
         last = merit
     order = np.argsort(levels)
-    widths = np.sqrt(variance[order, 0])
-    apart = (np.diff(levels[order]) > 0.5 * (widths[1:] + widths[:-1])).all()
+    apart = (np.diff(levels[order]) > 0.5 * (widths[order[1:], 0] + widths[order[:-1], 0])).all()
     residual = values - levels @ membership
     steady = residual[1:] @ residual[:-1] < (0.08 + 1.5 / np.sqrt(len(values))) * (residual @ residual)
     return (merit, membership) if apart and steady and _persistent(counts) else None

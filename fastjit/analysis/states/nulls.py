@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import logit
 
 from fastjit.analysis.estimate import Estimate
+from fastjit.analysis.resampling import MAD_TO_SIGMA
 from fastjit.analysis.states.emission import (
     CENTRE,
     ENTER,
@@ -25,6 +26,8 @@ from fastjit.analysis.states.markov import Posterior
 _EVIDENCE = 8.0  # in log likelihood, over independent pulses
 _EVIDENCE_OVER_FADING = (3.5, 25.0)  # if the pulses beside the nulls are as bright as others, and if they are gone
 _MISFIT = 0.01  # for each null row: what an imperfect model of fading may lose
+_POOLED_ROWS, _EVIDENCE_FOR_OWN_ERRORS = 32, 3.0
+_HARMLESS_SCATTER = 0.07  # of the log errors, as from 100 off-pulse bins
 _FITTED_ROWS, _RUNS = 1 << 15, 16
 
 
@@ -38,6 +41,9 @@ class Nulls:
 
 def find_nulls(brightness: NDArray[Any], error: NDArray[Any], time: NDArray[Any]) -> Nulls | None:
     """Look for nulls in finite (row,) brightnesses with a positive mean, at times counted in rows."""
+    if not (brightness < 3 * error).any():
+        return None
+    error = _steadied(brightness, error)
     faint = brightness < 3 * error
     if not faint.any():
         return None
@@ -61,6 +67,29 @@ def find_nulls(brightness: NDArray[Any], error: NDArray[Any], time: NDArray[Any]
     return Nulls(
         Estimate(fraction, scatter), transition, rates * (1 - rates) * np.sqrt(np.diag(covariance)), fit.posterior
     )
+
+
+def _steadied(brightness: NDArray[Any], error: NDArray[Any]) -> NDArray[Any]:
+    """The errors, pooled over neighbouring rows unless the negative brightnesses show that each row's own is better.
+
+    An error from a few off-pulse bins is itself noisy. That gives the rows a heavy faint tail, which looks like nulls.
+    """
+    starts = np.arange(0, max(len(error) - _POOLED_ROWS // 2, 1), _POOLED_ROWS)
+    sizes = np.diff(starts, append=len(error))
+    logs = np.log(np.maximum(error, 1e-100))
+    logs -= (np.add.reduceat(logs, starts) / sizes).repeat(sizes)
+    scatter = MAD_TO_SIGMA * np.median(abs(logs[:: len(logs) // _FITTED_ROWS + 1]))
+    negative = (brightness < 0) & (error > 0)
+    if scatter < _HARMLESS_SCATTER or not negative.any():
+        return error
+    usual = abs(logs) < 4 * scatter  # a row that stands out keeps its own
+    variance = np.add.reduceat(error**2 * usual, starts) / np.maximum(np.add.reduceat(usual, starts, dtype=int), 1)
+    pooled = np.where(usual, np.sqrt(variance).repeat(sizes), error)
+    own_misfit, pooled_misfit = (
+        0.5 * len(noise) * np.log(np.mean((brightness[negative] / noise) ** 2)) + np.log(noise).sum()
+        for noise in (error[negative], pooled[negative])
+    )
+    return error if own_misfit < pooled_misfit - _EVIDENCE_FOR_OWN_ERRORS else pooled
 
 
 def _extended(sample: Fit, information: NDArray[Any], rows: Brightnesses) -> tuple[Fit, NDArray[np.float64]]:

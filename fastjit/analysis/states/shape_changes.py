@@ -44,11 +44,14 @@ class Change:
 
 
 def even_starts(series: ShapeSeries) -> NDArray[np.int64]:
-    """The first rows of blocks that are few enough to search, and that straddle no long gap if they can help it."""
-    rows = len(series.time)
-    size = -(-rows // int(np.clip(rows // 16, 512, 8192)))
-    gaps = np.flatnonzero(np.diff(series.time) > 4 * size) + 1
-    return np.union1d(np.arange(0, rows, size), gaps[:2048])
+    """The first rows of blocks that are few enough to search, and that straddle no long gap if they can help it.
+
+    Nulls count as gaps: a block of nothing else would have no scatter, and make that of the rest look significant.
+    """
+    live = np.flatnonzero(series.gain)
+    size = -(-len(live) // int(np.clip(len(live) // 16, 512, 8192)))
+    gaps = np.flatnonzero(np.diff(series.time[live]) > 4 * size) + 1
+    return np.union1d([0], live[np.union1d(np.arange(size, len(live), size), gaps[:2048])])
 
 
 def find_changes(series: ShapeSeries) -> list[Change]:

@@ -1,6 +1,7 @@
 """Modes and abrupt changes together. A decaying change can pass for a mode, and a stay in a mode for a change."""
 
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -36,20 +37,29 @@ def _unbinned(change: Change, size: int, rows: int) -> Change:
 def _contest(series: ShapeSeries) -> tuple[Modes | None, list[Change]]:
     """Look for modes first, and for changes first, and keep whichever account fits better."""
     modes = find_modes(series)
-    if modes is None:
-        changes = find_changes(series)
-    elif modes.switches <= _FEW_SWITCHES:
-        changes = [change for change in find_changes(series) if change.decay]
-    else:
-        changes = find_changes(_less(series, _without_briefest(modes)))
-    if changes:
+    accounts = []
+    for changes in filter(None, _suspects(series, modes)):
         rest = without(series, changes)
         others = find_modes(rest)
-        if modes is None or _misfit(rest, others, changes) < _misfit(series, modes, []):
+        accounts.append((_misfit(rest, others, changes), others, changes))
+    if accounts:
+        misfit, others, changes = min(accounts, key=lambda account: account[0])
+        if modes is None or misfit < _misfit(series, modes, []):
             return others, find_changes(_less(series, others)) if others else changes
     elif modes is None or (len(modes.shapes) == 2 and modes.switches > _FEW_SWITCHES):
         return modes, []  # what these modes leave has just been searched
     return modes, find_changes(_less(series, modes))
+
+
+def _suspects(series: ShapeSeries, modes: Modes | None) -> Iterator[list[Change]]:
+    """Sets of changes that might stand in for all of the modes, or for one."""
+    if modes is None:
+        yield find_changes(series)
+        return
+    if modes.switches <= _FEW_SWITCHES:
+        yield [change for change in find_changes(series) if change.decay]
+    if modes.switches > _FEW_SWITCHES or len(modes.shapes) > 2:
+        yield find_changes(_less(series, _without_briefest(modes)))
 
 
 def _less(series: ShapeSeries, modes: Modes | None) -> ShapeSeries:
