@@ -84,24 +84,41 @@ def _examine(
     return *detector.examine(remove_drift(band, number, drift)), *ripple
 
 
+def seek_ripple(data: Scrunched, mean: MeanPulse, rows: RowSurvey) -> tuple[RippleLine, ...] | Unsupported:
+    """In the rows that hold no other interference."""
+    if isinstance(rows.phasors, Unsupported):
+        return rows.phasors
+    observation, examined = data.plan.observation, np.isfinite(rows.score)
+    assert observation.period
+    clean = rows.score[examined] <= 1
+    phasors, number = rows.phasors if clean.all() else rows.phasors[clean], data.pulse_number[examined][clean]
+    with data.runner.timing("Solving"):
+        return find_ripple(phasors, number, observation.period, mean.denoised, observation.header.gate)
+
+
 def describe_interference(
-    data: Scrunched, mean: MeanPulse, rows: RowSurvey, channel_score: NDArray[np.float64], findings: Findings
+    data: Scrunched,
+    mean: MeanPulse,
+    row_score: NDArray[np.float64],
+    found: tuple[RippleLine, ...] | Unsupported,
+    channel_score: NDArray[np.float64],
+    findings: Findings,
 ) -> None:
-    """`rows` is from before any was left out, so that the flags say which those were.
+    """The scores are from before anything was left out, so that the flags say which those were.
 
     It comes last, because it may overrule other findings.
     """
     plan, observation = data.plan, data.plan.observation
     findings.put(
-        rfi_flag=rows.score > 1,
-        rfi_score=rows.score,
+        rfi_flag=row_score > 1,
+        rfi_score=row_score,
         channel_rfi_flag=channel_score > 1,
         channel_rfi_score=channel_score,
     )
     if plan.frequency is not None:
         findings.put(frequency=plan.frequency)
     for name, score, left_out in (
-        ("rows", rows.score, plan.left_out_rows),
+        ("rows", row_score, plan.left_out_rows),
         ("channels", channel_score, plan.left_out_channels),
     ):
         count = int(np.sum(score > 1))
@@ -116,16 +133,6 @@ def describe_interference(
             fate = "They are left out." if left_out else "They are still in the results; --exclude-rfi leaves them out."
             findings.warn(f"{count} of {len(score)} {name} hold interference. {fate}")
 
-    found: tuple[RippleLine, ...] | Unsupported
-    if isinstance(rows.phasors, Unsupported):
-        found = rows.phasors
-    else:
-        assert observation.period
-        examined = np.isfinite(rows.score)
-        clean = rows.score[examined] <= 1
-        phasors, number = rows.phasors if clean.all() else rows.phasors[clean], data.pulse_number[examined][clean]
-        with data.runner.timing("Solving"):
-            found = find_ripple(phasors, number, observation.period, mean.denoised, observation.header.gate)
     lines = [] if isinstance(found, Unsupported) else list(found)
     span = observation.period and observation.period * observation.header.gate
     if span and (locked := locked_ripple(mean.profile, span, mean.variance / mean.rows)):

@@ -26,7 +26,7 @@ from fastjit.pipeline.stages import band, jitter, variability
 from fastjit.pipeline.stages.channels import collect_channels
 from fastjit.pipeline.stages.findings import Findings
 from fastjit.pipeline.stages.groups import Groups
-from fastjit.pipeline.stages.interference import describe_interference, score_rows
+from fastjit.pipeline.stages.interference import describe_interference, score_rows, seek_ripple
 from fastjit.pipeline.stages.scrunched import Scrunched
 from fastjit.pipeline.stages.stretches import StretchOrder, sum_stretches
 from fastjit.pipeline.stages.subbands import compare_subbands
@@ -75,7 +75,8 @@ class Stages:
         with self.runner.timing("Solving"):
             mean = MeanPulse.solve(sums, moments, sample.alignment, self.template, data.pulse_number.std())
         band.describe_mean(mean, plan.observation.pulses_per_row, findings)
-        del sample, moments
+        row_score, ripple = examined.score, seek_ripple(data, mean, examined)
+        del examined, sample, moments  # they are large
         self._study_pulses(data, mean, flagged)
 
         if guess and not is_good(guess, mean, plan):
@@ -85,7 +86,7 @@ class Stages:
         compare_subbands(Groups(data, mean.drift, guess), mean, self.portrait, findings)
         if guess and plan.per_channel:
             collect_channels(data, mean, guess, findings)
-        describe_interference(data, mean, examined, channel_score, findings)
+        describe_interference(data, mean, row_score, ripple, channel_score, findings)
         return data.costs
 
     def _read(self, plan: Plan, guess: Guess | None, earlier: Scrunched | None = None) -> Scrunched:
