@@ -109,6 +109,7 @@ class MeanPulse:
         variance = self.noise.window.variance(aligned)
         fit = time_aligned(aligned, self.template, variance / self.rows)
         radiometer = with_radiometer_noise(fit, variance, self.noise, self.template)
+        rms = np.where(np.isfinite(radiometer.noise), radiometer.noise, np.sqrt(variance))  # also where a fit failed
         filters, errors = self.linear_filters
         brightness, linear_toa, linear_weight = (aligned @ filters.T).astype(np.float64).T
         return {
@@ -121,9 +122,9 @@ class MeanPulse:
             "noise": np.sqrt(variance),
             "mismatch": fit.mismatch,
             "brightness": brightness,
-            "brightness_error": radiometer_rms(radiometer, variance) * errors[0],
+            "brightness_error": rms * errors[0],
             "linear_toa": linear_toa,
-            "linear_toa_error": radiometer_rms(radiometer, variance) * errors[1],
+            "linear_toa_error": rms * errors[1],
             "linear_weight": linear_weight,
             "acf_width": pulse_widths(aligned, variance, self.noise),
             "pca_scores": self.components.scores(aligned),
@@ -151,8 +152,3 @@ class MeanPulse:
         filters = np.stack([shape / (shape @ shape), -slope / curvature, -shifted(slope, derivative=1) / curvature])
         inflation = self.noise.inflation(self.shape, 0), self.noise.on_average.inflation(self.shape, 1)
         return filters, np.linalg.norm(filters[:2], axis=1) * inflation
-
-
-def radiometer_rms(radiometer: ToaFit, variance: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The noise of each profile, also where its fit failed."""
-    return np.where(np.isfinite(radiometer.noise), radiometer.noise, np.sqrt(variance))

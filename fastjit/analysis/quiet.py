@@ -41,11 +41,11 @@ class QuietBins:
         mask = running_mean(~window.mask, min(2 * int(margin + 1) + 1, bins - 2)) < 0.5 / bins
         return cls(mask if mask.sum() >= max(bins // 8, 8) else window.mask, window.clean, pulse)
 
-    def spill(self, aligned: NDArray[np.float32]) -> NDArray[np.float64]:
+    def spill(self, aligned: NDArray[np.float32], brightness: NDArray[np.float32]) -> NDArray[np.float64]:
         """(row,): the rms that each pulse may put here. One that the bins do not resolve rings when it is shifted."""
         pulses = aligned[:, ~self.mask]
         roughness = abs(np.diff(pulses, 2, axis=1)).max(axis=1, initial=0)
-        return np.maximum(_WINGS * self.pulse.max() * abs(self.brightness(aligned)), _RINGING * roughness)
+        return np.maximum(_WINGS * self.pulse.max() * abs(brightness), _RINGING * roughness)
 
     def part(self, aligned: NDArray[np.float32]) -> NDArray[np.float32]:
         """(row, quiet bin) values, less their mean. Where they hold emission, second differences cancel it."""

@@ -10,10 +10,15 @@ from fastjit.reducers.sums import segment_of
 MAD_TO_SIGMA = 1.4826
 
 
+def segment_sums(values: NDArray[Any]) -> NDArray[np.float64]:
+    """Sums over the first axis, one for each stretch of it."""
+    firsts = np.unique(segment_of(np.arange(len(values)), len(values)), return_index=True)[1]
+    return np.add.reduceat(values, firsts, dtype=np.float64)
+
+
 def partial_totals(values: NDArray[Any]) -> NDArray[np.float64]:
     """Sums over the first axis: entry 0 of every row, and each later entry of all but one stretch."""
-    firsts = np.unique(segment_of(np.arange(len(values)), len(values)), return_index=True)[1]
-    return leave_one_out(np.add.reduceat(values, firsts, dtype=np.float64))
+    return leave_one_out(segment_sums(values))
 
 
 def leave_one_out(sums: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -88,7 +88,7 @@ class RfiDetector:
         if self.leak_doubt:
             values -= brightness[:, None] * self.leak
         rms = _white_rms(values)
-        allowance = np.hypot(self.leak_doubt * brightness, self.quiet.spill(aligned))
+        allowance = np.hypot(self.leak_doubt * brightness, self.quiet.spill(aligned, brightness))
         variance = np.where(
             allowance < 0.5 * rms, np.einsum("ij,ij->i", values, values, dtype=np.float64) / values.shape[1], np.nan
         )

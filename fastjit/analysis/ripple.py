@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.offpulse import running_mean
+from fastjit.analysis.profiles import wrap
 from fastjit.model.matching import ripple_toa_shift
 
 _MAINS, _HARMONICS = (50.0, 60.0), range(1, 7)
@@ -102,7 +103,7 @@ def find_ripple(
         # A strong line leaks into the others' sums, but not at a multiple of its own frequency.
         factor = frequency / strongest
         slack = 5 * factor * reference.error + 2 / (np.ptp(pulse_number) + 1)
-        if frequency % mains == 0 and abs((rate.value - factor * reference.value + 0.5) % 1 - 0.5) <= slack:
+        if frequency % mains == 0 and abs(wrap(rate.value - factor * reference.value)) <= slack:
             hertz = Estimate(rate.value / period, rate.error / period)
             lines.append(RippleLine(hertz, amplitude, ripple_scatter(profile, amplitude.value, rate.value * gate)))
     return tuple(sorted(lines, key=lambda line: -line.amplitude.value))

@@ -12,10 +12,9 @@ from fastjit.analysis.alignment import align
 from fastjit.analysis.mean_pulse import MeanPulse, Measured, aligned_rows, summarise_rows, with_zapped
 from fastjit.analysis.noise import Noise
 from fastjit.analysis.profiles import as_profiles, shift_profiles
-from fastjit.analysis.template import Template, check_template, normalise_template
+from fastjit.analysis.template import check_template, normalise_template
 from fastjit.errors import InputError
-from fastjit.reducers.covariance import Covariance
-from fastjit.reducers.sums import ProfileSums, segment_of
+from fastjit.reducers.sums import segment_of
 
 
 @dataclass(frozen=True)
@@ -25,8 +24,6 @@ class PulseStack:
     usable: NDArray[np.bool_]
     mean: MeanPulse
     measured: Measured
-    sums: ProfileSums
-    moments: Covariance
 
     @classmethod
     def of(
@@ -43,7 +40,7 @@ class PulseStack:
         mean = MeanPulse.solve(sums, moments, alignment, given, number.std())
         measured = with_zapped(mean.measure(aligned, number[usable]) | {"profiles": aligned}, usable)
         measured["toa_residual"] = mean.residuals(measured["toa"], measured["snr"], number)
-        return cls(measured.pop("profiles"), number, usable, mean, measured, sums, moments)
+        return cls(measured.pop("profiles"), number, usable, mean, measured)
 
     @property
     def noise(self) -> Noise:
@@ -56,10 +53,6 @@ class PulseStack:
     @property
     def mean_profile(self) -> NDArray[np.float64]:
         return self.mean.profile
-
-    @property
-    def template(self) -> Template | None:
-        return self.mean.template
 
     @property
     def components(self) -> pca.PrincipalComponents:

@@ -77,8 +77,7 @@ def make_template(
             file = stack.enter_context(
                 output_file(output, overwrite, map(observation.cube.file_of, range(observation.pulses)))
             )
-        shown = progress and (lambda stage, done, total: progress(stage, min(done, total), total))
-        profile = _denoised_mean(plan, stack.enter_context(Runner(threads, shown)))
+        profile = _denoised_mean(plan, stack.enter_context(Runner(threads, progress)))
         if output is not None:
             width = abs(observation.header.channel_width or 0) * length(plan.channels)
             header = dataclasses.replace(observation.header, channel_width=width)

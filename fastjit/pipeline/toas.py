@@ -110,8 +110,7 @@ def toas(
             inputs = itertools.chain([name], map(observation.cube.file_of, range(observation.pulses)))
             file = stack.enter_context(output_file(output, overwrite, inputs))
             file.write(tim.FIRST_LINE)
-        shown = progress and (lambda stage, done, total: progress(stage, min(done, total), total))
-        for timed in stack.enter_context(Runner(threads, shown)).stream("Timing", list(_tasks(plan, timing, spans))):
+        for timed in stack.enter_context(Runner(threads, progress)).stream("Timing", list(_tasks(plan, timing, spans))):
             counts.update(timed.counts)
             if isinstance(timed.toas, bytes):
                 file.write(timed.toas)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.reducers.sums import segment_of
+from fastjit.analysis.resampling import segment_sums
 
 _FEWEST_GROUPS = 8
 _SIGNIFICANT = 4.5  # the rise in ln L that a parameter must bring: 3σ
@@ -120,8 +120,7 @@ class _Residuals:
         if len(scores) < 32:
             return inverse
         if len(scores) >= 256:
-            segment = segment_of(np.arange(len(scores)), len(scores))
-            scores = np.add.reduceat(scores, np.unique(segment, return_index=True)[1])
+            scores = segment_sums(scores)
         return inverse @ np.cov(scores.T) @ inverse * len(scores)
 
     def _evaluate(self, values: NDArray[np.float64]) -> tuple[float, NDArray[np.float64], NDArray[np.float64]]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.analysis.offpulse import running_mean
+from fastjit.analysis.resampling import MAD_TO_SIGMA
 from fastjit.formats.core.blocks import Block, Request
 from fastjit.formats.core.cube import cut, length
 from fastjit.formats.core.dispersion import SLIVER
@@ -22,7 +23,7 @@ def emitting_bins(profile: NDArray[Any]) -> NDArray[np.bool_]:
     for span in (1, len(profile) // 32):
         smooth = running_mean(profile, span)
         smooth -= np.median(smooth)
-        emitting |= smooth > max(7 * 1.4826 * np.median(abs(smooth)), 0.02 * smooth.max())
+        emitting |= smooth > max(7 * MAD_TO_SIGMA * np.median(abs(smooth)), 0.02 * smooth.max())
     return emitting
 
 

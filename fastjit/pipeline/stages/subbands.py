@@ -124,7 +124,7 @@ def _unit_delays(plan: Plan, frequency: NDArray[np.float64] | None, given: bool)
         return Unsupported(f"it needs a portrait as --template, or {_FEWEST_GROUPS} groups to make one from")
     reference = observation.header.reference_frequency or float(frequency.mean())
     delays = dispersion_delay(1.0, plan.frequency, reference) / (observation.period * observation.header.gate)
-    return np.bincount(plan.subband_of, delays) / np.bincount(plan.subband_of)
+    return plan.subband_means(delays)
 
 
 def _time_groups(order: _Order, profiles: NDArray[np.float32], weight: NDArray[np.float64]) -> Measured:

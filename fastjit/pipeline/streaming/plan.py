@@ -75,12 +75,12 @@ class Plan:
 
     @property
     def subband_frequency(self) -> NDArray[np.float64] | None:
-        """(subband,) MHz: the mean of each one's channels."""
-        return (
-            None
-            if self.frequency is None
-            else np.bincount(self.subband_of, self.frequency) / np.bincount(self.subband_of)
-        )
+        """(subband,) MHz."""
+        return None if self.frequency is None else self.subband_means(self.frequency)
+
+    def subband_means(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """(channel,) values averaged over each subband."""
+        return np.bincount(self.subband_of, values) / np.bincount(self.subband_of)
 
     @property
     def row_bytes(self) -> int:

@@ -138,7 +138,7 @@ class Runner(contextlib.ExitStack):
             nonlocal done
             if str(key).startswith(_PREFIX):
                 done += 1
-                self._progress(stage, done, total)
+                self._progress(stage, min(done, total), total)  # the tasks that feed a stage's own end too
 
         self._progress(stage, done, total)
         with self.timing(stage):
