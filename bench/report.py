@@ -11,7 +11,7 @@ import numpy as np
 from fastjit.formats.outputs.result_names import VARIABLES
 from fastjit.formats.outputs.results import Results, ResultsWriter
 from fastjit.formats.outputs.variables import Variables
-from fastjit.pipeline.demo import demo
+from fastjit.jobs.demo import demo
 from fastjit.report.page import report_page
 
 SIZES = {"pulse": 10**6, "group": 10**6 // 36, "channel": 4096, "channel_b": 4096}

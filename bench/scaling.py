@@ -13,16 +13,16 @@ import numpy as np
 from measure import FASTJIT, interleave, report, run
 
 import fastjit
-from fastjit.analysis.drift import Drift
-from fastjit.analysis.estimate import Estimate
-from fastjit.analysis.template import normalise_template
-from fastjit.pipeline.streaming.cluster import cluster_client
-from fastjit.pipeline.streaming.cube_pass import Guess, block_tasks
-from fastjit.pipeline.streaming.plan import Plan
-from fastjit.pipeline.streaming.runner import Runner, task
+from fastjit.engine.cluster import cluster_client
+from fastjit.engine.cube_pass import Guess, block_tasks
+from fastjit.engine.plan import Plan
+from fastjit.engine.runner import Runner, task
+from fastjit.profiles.template import normalise_template
+from fastjit.pulses.drift import Drift
 from fastjit.reducers.covariance import Covariance
 from fastjit.reducers.pairs import PairMoments
 from fastjit.reducers.sums import ProfileSums, Total
+from fastjit.results.estimate import Estimate
 
 
 def many_pulses(folder: Path) -> None:

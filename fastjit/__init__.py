@@ -12,53 +12,53 @@ from fastjit.version import __version__
 
 if TYPE_CHECKING:
     from fastjit import methods, theory
-    from fastjit.analysis.profiles import autocorrelate, shift_profiles
-    from fastjit.analysis.template import effective_width
-    from fastjit.analysis.toa import ToaFit
     from fastjit.formats.core.observation import Observation
     from fastjit.formats.model_file import load_model, model_text
     from fastjit.formats.opening import open_observation as open
     from fastjit.formats.outputs.correction_file import load_correction
     from fastjit.formats.outputs.results import Results, open_results
     from fastjit.formats.simulated import draw_profiles
+    from fastjit.jobs.analyze import analyze
+    from fastjit.jobs.convert import convert, simulate
+    from fastjit.jobs.export import write_csv
+    from fastjit.jobs.info import info
+    from fastjit.jobs.lazy_toas import fit_toas
+    from fastjit.jobs.predict import predict
+    from fastjit.jobs.report import write_report
+    from fastjit.jobs.templates import make_template
+    from fastjit.jobs.toas import Toas, toas
     from fastjit.model.components import Component
     from fastjit.model.model import Model
-    from fastjit.pipeline.analyze import analyze
-    from fastjit.pipeline.convert import convert, simulate
-    from fastjit.pipeline.export import write_csv
-    from fastjit.pipeline.info import info
-    from fastjit.pipeline.lazy_toas import fit_toas
-    from fastjit.pipeline.predict import predict
-    from fastjit.pipeline.report import write_report
-    from fastjit.pipeline.templates import make_template
-    from fastjit.pipeline.toas import Toas, toas
+    from fastjit.profiles.arrays import autocorrelate, shift_profiles
+    from fastjit.profiles.template import effective_width
+    from fastjit.profiles.toa import ToaFit
 
 _HOMES = {
     "Component": "model.components",
     "Model": "model.model",
     "Observation": "formats.core.observation",
     "Results": "formats.outputs.results",
-    "ToaFit": "analysis.toa",
-    "Toas": "pipeline.toas",
-    "analyze": "pipeline.analyze",
-    "autocorrelate": "analysis.profiles",
-    "convert": "pipeline.convert",
+    "ToaFit": "profiles.toa",
+    "Toas": "jobs.toas",
+    "analyze": "jobs.analyze",
+    "autocorrelate": "profiles.arrays",
+    "convert": "jobs.convert",
     "draw_profiles": "formats.simulated",
-    "effective_width": "analysis.template",
-    "fit_toas": "pipeline.lazy_toas",
-    "info": "pipeline.info",
+    "effective_width": "profiles.template",
+    "fit_toas": "jobs.lazy_toas",
+    "info": "jobs.info",
     "load_correction": "formats.outputs.correction_file",
     "load_model": "formats.model_file",
-    "make_template": "pipeline.templates",
+    "make_template": "jobs.templates",
     "model_text": "formats.model_file",
     "open": "formats.opening",
     "open_results": "formats.outputs.results",
-    "predict": "pipeline.predict",
-    "shift_profiles": "analysis.profiles",
-    "simulate": "pipeline.convert",
-    "toas": "pipeline.toas",
-    "write_csv": "pipeline.export",
-    "write_report": "pipeline.report",
+    "predict": "jobs.predict",
+    "shift_profiles": "profiles.arrays",
+    "simulate": "jobs.convert",
+    "toas": "jobs.toas",
+    "write_csv": "jobs.export",
+    "write_report": "jobs.report",
 }
 
 __all__ = [

@@ -12,15 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastjit.analysis import rfi, ripple
 from fastjit.analysis.acf import AcfComparison
-from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.fluctuations import fluctuation_spectra
 from fastjit.analysis.frequency import decorrelation, dispersion, noise_model
 from fastjit.analysis.modelling.fit import fit_model
-from fastjit.analysis.offpulse import find_off_pulse
-from fastjit.analysis.profiles import as_profiles, shift_profiles
-from fastjit.analysis.quiet import QuietBins
 from fastjit.analysis.stack import PulseStack, checked_rows
 from fastjit.analysis.states.classify import find_shape_changes, find_states
 from fastjit.analysis.timing import arrival, averaging, jitter
@@ -28,8 +23,13 @@ from fastjit.analysis.timing.correction import HeldOut, ShapeCorrection, correct
 from fastjit.analysis.timing.shape_scores import ShapeBasis, Timed
 from fastjit.errors import InputError
 from fastjit.formats.core.dispersion import dispersion_delay
+from fastjit.profiles.arrays import as_profiles, shift_profiles
+from fastjit.profiles.offpulse import find_off_pulse
+from fastjit.pulses import rfi, ripple
+from fastjit.pulses.quiet import QuietBins
 from fastjit.reducers.pairs import PairMoments
 from fastjit.reducers.sums import LabelledSums
+from fastjit.results.estimate import Estimate, Unsupported
 
 __all__ = [
     "Estimate",

@@ -4,7 +4,6 @@ Phases are in cycles, and a positive TOA is late. Profiles are (..., bin) with t
 is one profile's signed δτ, and an `error` or a `jitter` is a standard deviation.
 """
 
-from fastjit.analysis.template import effective_width
 from fastjit.model.components import mean_profile
 from fastjit.model.long_run import long_run_jitter
 from fastjit.model.matching import (
@@ -47,6 +46,7 @@ from fastjit.model.statistics import (
     shot_voltage,
     toa_covariance,
 )
+from fastjit.profiles.template import effective_width
 
 __all__ = [
     "Overlaps",

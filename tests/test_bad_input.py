@@ -160,7 +160,7 @@ def test_files_that_do_not_belong_together(files, tmp_path):
 
 CAPPED = """
 import os, resource, sys
-import fastjit.formats.search.folding, fastjit.pipeline.info
+import fastjit.formats.search.folding, fastjit.jobs.info
 from fastjit.cli.main import main
 used = int(open("/proc/self/statm").read().split()[0]) * os.sysconf("SC_PAGE_SIZE")
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**28,) * 2)

@@ -17,8 +17,8 @@ from folders import contents, same_results
 from reference import pulses
 
 import fastjit
-from fastjit.pipeline.streaming.cluster import cluster_client
-from fastjit.pipeline.streaming.plan import Plan
+from fastjit.engine.cluster import cluster_client
+from fastjit.engine.plan import Plan
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -22,8 +22,8 @@ def data(tmp_path):
 
 
 def test_demo_finds_the_truth(run, tmp_path):
+    from fastjit.jobs.demo import MODEL
     from fastjit.model.expected import expected_findings
-    from fastjit.pipeline.demo import MODEL
 
     code, out, _ = run("demo", "-o", tmp_path / "demo")
     assert code == 0 and "Truth" in out and (tmp_path / "demo/report.html").exists()

@@ -8,8 +8,8 @@ import xarray
 from reference import delayed, gaussian, noise_for, pulses, wrap
 
 import fastjit
-from fastjit.analysis.offpulse import find_off_pulse
-from fastjit.pipeline.streaming.plan import Plan
+from fastjit.engine.plan import Plan
+from fastjit.profiles.offpulse import find_off_pulse
 
 
 def pull(estimate, truth):

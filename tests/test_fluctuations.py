@@ -8,7 +8,7 @@ from astropy.io import fits
 from pulse_trains import PHASE, emitting, pulses, scintillation
 
 from fastjit.analysis.fluctuations import describe_fluctuations, fluctuation_spectra, plan_fluctuations, pulse_energies
-from fastjit.analysis.offpulse import OffPulse
+from fastjit.profiles.offpulse import OffPulse
 from fastjit.reducers.fluctuations import FluctuationSums
 
 ROWS = 2000

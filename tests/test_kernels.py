@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from reference import delayed, gaussian, wrap
 
 import fastjit
-from fastjit.analysis.scrunching import Scruncher
-from fastjit.analysis.template import normalise_template
+from fastjit.engine.scrunching import Scruncher
 from fastjit.kernels.timing import new_matcher
+from fastjit.profiles.template import normalise_template
 
 SIZES = [16, 17, 31, 32, 64, 128, 256, 300, 512, 570, 1021, 1024, 1035, 2048, 4096, 8192, 16384]
 TEMPLATES = {

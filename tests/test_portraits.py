@@ -7,9 +7,9 @@ from numpy.random import default_rng
 from pulsars import assert_calibrated, bump
 
 import fastjit
-from fastjit.analysis.noise import Noise
-from fastjit.analysis.offpulse import find_off_pulse
-from fastjit.analysis.portrait import denoise_portrait
+from fastjit.profiles.noise import Noise
+from fastjit.profiles.offpulse import find_off_pulse
+from fastjit.profiles.portrait import denoise_portrait
 
 FREQUENCY = np.linspace(800, 1600, 32)
 

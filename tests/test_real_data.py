@@ -10,7 +10,7 @@ from astropy.io import fits
 from reference import wrap
 
 import fastjit
-from fastjit.pipeline.templates import load_template
+from fastjit.jobs.templates import load_template
 
 
 def tim_shifts(path, observation):

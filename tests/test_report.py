@@ -27,8 +27,8 @@ from fastjit.formats.outputs.folder import WORK_FOLDER
 from fastjit.formats.outputs.result_names import VARIABLES
 from fastjit.formats.outputs.results import ResultsWriter
 from fastjit.formats.outputs.variables import Variables
+from fastjit.jobs.report import write_report
 from fastjit.model.effects import Change, Mode, Nulls, Ripple, Subpulses
-from fastjit.pipeline.report import write_report
 from fastjit.report import figures
 from fastjit.report.layout import Scale, lay_out
 from fastjit.report.marks import HEAT, Axis, Figure, Image, Line, Panel, Points

@@ -12,8 +12,8 @@ from archives import write_psrfits
 from reference import delayed, gaussian, wrap
 
 import fastjit
+from fastjit.engine.plan import Plan
 from fastjit.formats.core.cube import cut
-from fastjit.pipeline.streaming.plan import Plan
 
 TEMPLATE = gaussian(128, 0.45, 0.025) + gaussian(128, 0.52, 0.025)
 

@@ -12,12 +12,12 @@ from astropy.io import fits
 from reference import delayed, gaussian, pulses
 
 import fastjit
+from fastjit.engine.plan import Plan
 from fastjit.formats.core import cube
 from fastjit.formats.outputs import tim
-from fastjit.pipeline import toas
-from fastjit.pipeline.export import write_csv
-from fastjit.pipeline.streaming.plan import Plan
-from fastjit.pipeline.templates import load_template
+from fastjit.jobs import toas
+from fastjit.jobs.export import write_csv
+from fastjit.jobs.templates import load_template
 
 TEMPLATE, FREQUENCY = gaussian(128), 1400.0 + 10 * np.arange(5)
 SITE = {"TELESCOP": "Green Bank", "FRONTEND": "Rcvr1_2", "BACKEND": "GUPPI"}

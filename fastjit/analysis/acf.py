@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.noise import Noise
-from fastjit.analysis.profiles import autocorrelate
-from fastjit.analysis.resampling import jackknife_error, leave_one_out
+from fastjit.profiles.arrays import autocorrelate
+from fastjit.profiles.noise import Noise
+from fastjit.reducers.resampling import jackknife_error, leave_one_out
 from fastjit.reducers.sums import ProfileSums
+from fastjit.results.estimate import Estimate, Unsupported
 from fastjit.wording import counted
 
 _FLOOR = 0.02  # of the ACF's peak: a level that noise seldom hides

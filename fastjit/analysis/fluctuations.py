@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.offpulse import OffPulse
 from fastjit.analysis.periodicity import find_periodicity
-from fastjit.analysis.resampling import jackknife_error, leave_one_out
 from fastjit.analysis.stack import PulseStack
 from fastjit.analysis.states.markov import usual_step
+from fastjit.profiles.offpulse import OffPulse
 from fastjit.reducers.fluctuations import FluctuationLayout, FluctuationSums
+from fastjit.reducers.resampling import jackknife_error, leave_one_out
+from fastjit.results.estimate import Estimate, Unsupported
 
 _SHORTEST, _LONGEST = 64, 512  # windows, in rows
 _MOST_COLUMNS, _MOST_WAVES, _MOST_QUIET = 128, 64, 32

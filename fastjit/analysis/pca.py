@@ -12,9 +12,9 @@ import scipy.fft
 import scipy.linalg
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Unsupported
-from fastjit.analysis.noise import Noise
+from fastjit.profiles.noise import Noise
 from fastjit.reducers.covariance import Covariance
+from fastjit.results.estimate import Unsupported
 from fastjit.wording import counted
 
 KEPT_COMPONENTS = 16

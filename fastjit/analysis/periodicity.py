@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.resampling import jackknife_error, leave_one_out
 from fastjit.analysis.sampling_artefacts import artefact_power
 from fastjit.reducers.fluctuations import FluctuationLayout, FluctuationSums
+from fastjit.reducers.resampling import jackknife_error, leave_one_out
+from fastjit.results.estimate import Estimate, Unsupported
 
 _THRESHOLD = 5.2  # σ, for about 10⁴ trials
 _LEAST_CONTRAST = 1.1  # of a peak over its flanks

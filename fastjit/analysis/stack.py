@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastjit.analysis import pca
-from fastjit.analysis.alignment import align
-from fastjit.analysis.mean_pulse import MeanPulse, Measured, aligned_rows, summarise_rows, with_zapped
-from fastjit.analysis.noise import Noise
-from fastjit.analysis.profiles import as_profiles, shift_profiles
-from fastjit.analysis.template import check_template, normalise_template
 from fastjit.errors import InputError
+from fastjit.profiles.arrays import as_profiles, shift_profiles
+from fastjit.profiles.noise import Noise
+from fastjit.profiles.template import check_template, normalise_template
+from fastjit.pulses.alignment import align
+from fastjit.pulses.mean_pulse import MeanPulse, Measured, aligned_rows, summarise_rows, with_zapped
 from fastjit.reducers.sums import segment_of
 
 

@@ -87,7 +87,7 @@ def add_no_report(parser: argparse.ArgumentParser) -> None:
 def job(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
     """Set up the console and any cluster, and give the arguments that every job takes."""
     from fastjit.cli.console import reporting
-    from fastjit.pipeline.streaming.cluster import cluster_client
+    from fastjit.engine.cluster import cluster_client
 
     with reporting(options.quiet) as progress, cluster_client(options.workers, options.scheduler):
         yield {

@@ -5,7 +5,6 @@ import html
 import importlib.resources
 from collections.abc import Iterable, Iterator
 
-from fastjit.analysis.estimate import Unsupported
 from fastjit.errors import InputError
 from fastjit.formats.outputs.results import Results
 from fastjit.report.figures import Section, describe_figures
@@ -16,6 +15,7 @@ from fastjit.report.numbers import counted, plain
 from fastjit.report.source import Source
 from fastjit.report.summary import Summary
 from fastjit.report.svg import panel_svg
+from fastjit.results.estimate import Unsupported
 
 REPORT = "report.html"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

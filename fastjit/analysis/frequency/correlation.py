@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.profiles import wrap
-from fastjit.analysis.resampling import MAD_TO_SIGMA
+from fastjit.profiles.arrays import wrap
 from fastjit.reducers.pairs import PairMoments
+from fastjit.reducers.resampling import MAD_TO_SIGMA
 from fastjit.reducers.sums import SEGMENTS, segment_of
+from fastjit.results.estimate import Estimate, Unsupported
 
 _FEWEST_ROWS = 10
 _RIVALS = 64  # pairs that might be the weakest in a resample

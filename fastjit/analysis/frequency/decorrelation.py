@@ -9,9 +9,9 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.resampling import jackknife_error, leave_one_out
+from fastjit.reducers.resampling import jackknife_error, leave_one_out
 from fastjit.reducers.sums import SEGMENTS, segment_of
+from fastjit.results.estimate import Estimate, Unsupported
 
 _FEWEST_GROUPS = 16
 _MOST_FITTED = 64  # subbands in the fit of correlation against separation

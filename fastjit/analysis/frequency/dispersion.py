@@ -9,8 +9,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.profiles import wrap
+from fastjit.profiles.arrays import wrap
+from fastjit.results.estimate import Estimate, Unsupported
 
 _STEPS = 12
 _FEWEST_SNR = 8.0

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.resampling import segment_sums
+from fastjit.reducers.resampling import segment_sums
+from fastjit.results.estimate import Estimate, Unsupported
 
 _FEWEST_GROUPS = 8
 _SIGNIFICANT = 4.5  # the rise in ln L that a parameter must bring: 3σ

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.modelling.moments import JITTER, PHASE, WIDTH, Moments, Vector, component_rows
 from fastjit.analysis.modelling.search import Solution
 from fastjit.model.prediction import exact_variance
+from fastjit.results.estimate import Estimate, Unsupported
 
 _SIGN_FLIPS = 4000
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.modelling.errors import (
     FittedComponent,
     common_modulation,
@@ -28,6 +27,7 @@ from fastjit.analysis.stack import PulseStack
 from fastjit.model.components import Component, mean_profile, require
 from fastjit.model.model import MOST_PULSES, MOST_PULSES_PER_ROW, Model
 from fastjit.reducers.sums import segment_of
+from fastjit.results.estimate import Estimate, Unsupported
 
 _FEWEST_ROWS = 32
 _VARYING = 20  # the χ² that variation must gain, besides 3 for each component

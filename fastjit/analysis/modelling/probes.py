@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.noise import Noise
-from fastjit.analysis.offpulse import feature_width, running_mean
 from fastjit.model.matching import shifted
+from fastjit.profiles.noise import Noise
+from fastjit.profiles.offpulse import feature_width, running_mean
 from fastjit.reducers.sums import SEGMENTS
 
 _MOST_PROBES = 44

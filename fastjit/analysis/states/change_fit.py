@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate
 from fastjit.analysis.states.shape_series import ShapeSeries, earlier_means, regress
+from fastjit.results.estimate import Estimate
 
 #: A change that brightens the pulse by a share c of its strength e changes its shape by e / (1 + c e).
 _BRIGHTENING_PRIOR = 0.6  # the rms of log(1 + c)

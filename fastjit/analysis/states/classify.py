@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.pca import PrincipalComponents
 from fastjit.analysis.stack import PulseStack
 from fastjit.analysis.states.markov import Steps, usual_step
@@ -19,7 +18,8 @@ from fastjit.analysis.states.shape_changes import Change
 from fastjit.analysis.states.shape_history import find_modes_and_changes
 from fastjit.analysis.states.shape_series import ShapeSeries
 from fastjit.analysis.states.transitions import count_transitions
-from fastjit.analysis.toa import MIN_SNR
+from fastjit.profiles.toa import MIN_SNR
+from fastjit.results.estimate import Estimate, Unsupported
 
 FEWEST_ROWS = 24
 _MOST_COMPONENTS = 12

@@ -9,8 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logit
 
-from fastjit.analysis.estimate import Estimate
-from fastjit.analysis.resampling import MAD_TO_SIGMA
 from fastjit.analysis.states.emission import (
     CENTRE,
     ENTER,
@@ -22,6 +20,8 @@ from fastjit.analysis.states.emission import (
 )
 from fastjit.analysis.states.emission_fit import Fit
 from fastjit.analysis.states.markov import Posterior
+from fastjit.reducers.resampling import MAD_TO_SIGMA
+from fastjit.results.estimate import Estimate
 
 _EVIDENCE = 8.0  # in log likelihood, over independent pulses
 _EVIDENCE_OVER_FADING = (3.5, 25.0)  # if the pulses beside the nulls are as bright as others, and if they are gone

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.states.change_fit import (
     Blocks,
     decay_curves,
@@ -17,6 +16,7 @@ from fastjit.analysis.states.change_fit import (
     search_curves,
 )
 from fastjit.analysis.states.shape_series import ShapeSeries, whitener
+from fastjit.results.estimate import Estimate, Unsupported
 
 MOST_CHANGES = 5
 _FEWEST_ROWS = 48

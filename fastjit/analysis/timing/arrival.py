@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.resampling import jackknife_error, partial_totals
 from fastjit.errors import InputError
+from fastjit.reducers.resampling import jackknife_error, partial_totals
 from fastjit.reducers.sums import LabelledSums
+from fastjit.results.estimate import Estimate, Unsupported
 
 PAPER_BINS, _FEWEST_PULSES = 4.0, 16
 _FEWEST_GROUPS, _MOST_GROUPS = 4, 32

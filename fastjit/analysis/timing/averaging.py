@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.drift import centre_of
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.mean_pulse import MeanPulse
-from fastjit.analysis.profiles import wrap
 from fastjit.analysis.timing.power_law import PowerLaw, fit_power_law
 from fastjit.analysis.timing.shape_scores import ShapeBasis, Timed, join_timed, time_with_shapes
+from fastjit.profiles.arrays import wrap
+from fastjit.pulses.drift import centre_of
+from fastjit.pulses.mean_pulse import MeanPulse
 from fastjit.reducers.sums import LabelledSums
+from fastjit.results.estimate import Estimate, Unsupported
 
 _FEWEST_GROUPS = 4
 _MOST_SUMS = 256

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastjit.analysis.drift import centre_of
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.mean_pulse import MeanPulse
-from fastjit.analysis.profiles import wrap
-from fastjit.analysis.resampling import jackknife_error, partial_totals
 from fastjit.analysis.timing.shape_scores import ShapeBasis, Timed
-from fastjit.analysis.toa import fit_toas
+from fastjit.profiles.arrays import wrap
+from fastjit.profiles.toa import fit_toas
+from fastjit.pulses.drift import centre_of
+from fastjit.pulses.mean_pulse import MeanPulse
+from fastjit.reducers.resampling import jackknife_error, partial_totals
+from fastjit.results.estimate import Estimate, Unsupported
 
 _FOLDS = 8
 _FEWEST = 32

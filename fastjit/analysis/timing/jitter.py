@@ -10,9 +10,9 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.mean_pulse import MeanPulse, Measured
 from fastjit.model.matching import shifted
+from fastjit.pulses.mean_pulse import MeanPulse, Measured
+from fastjit.results.estimate import Estimate, Unsupported
 
 _FEWEST_ROWS = 8
 _FEWEST_BLOCKS = 16

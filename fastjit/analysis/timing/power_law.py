@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
+from fastjit.results.estimate import Estimate, Unsupported
 
 _FEWEST_GROUPS = 8  # with fewer, the logarithm of a scatter is far from normal
 _BREAK_CHI_SQUARE = 13.8  # chance gives two more parameters this much once in a thousand

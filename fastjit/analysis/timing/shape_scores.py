@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.mean_pulse import MeanPulse
-from fastjit.analysis.profiles import shift_profiles
-from fastjit.analysis.toa import ToaFit
 from fastjit.model.matching import shifted
+from fastjit.profiles.arrays import shift_profiles
+from fastjit.profiles.toa import ToaFit
+from fastjit.pulses.mean_pulse import MeanPulse
 
 MOST_SHAPES = 12
 

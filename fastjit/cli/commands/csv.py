@@ -19,7 +19,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from fastjit.pipeline.export import write_csv
+    from fastjit.jobs.export import write_csv
 
     output = sys.stdout if options.output in (None, "-") else options.output
     write_csv(options.results, output, variables=options.variables, overwrite=options.overwrite)

@@ -12,7 +12,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from fastjit.cli import findings
-    from fastjit.pipeline.demo import demo
+    from fastjit.jobs.demo import demo
 
     with shared.job(options) as job:
         results, truth = demo(report=not options.no_report, **job)

@@ -16,7 +16,7 @@ def run(options: argparse.Namespace) -> None:
     from fastjit.cli import tables
     from fastjit.cli.console import reporting
     from fastjit.formats.search.series import UnfoldedError
-    from fastjit.pipeline.info import describe_series
+    from fastjit.jobs.info import describe_series
 
     with reporting(quiet=False):
         try:

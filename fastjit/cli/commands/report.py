@@ -15,7 +15,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from fastjit.cli.console import reporting
-    from fastjit.pipeline.report import write_report
+    from fastjit.jobs.report import write_report
 
     with reporting(options.quiet):
         page, *figures = write_report(

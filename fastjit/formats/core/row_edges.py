@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.offpulse import running_mean
-from fastjit.analysis.resampling import MAD_TO_SIGMA
 from fastjit.formats.core.blocks import Block, Request
 from fastjit.formats.core.cube import cut, length
 from fastjit.formats.core.dispersion import SLIVER
 from fastjit.formats.core.observation import Observation
+from fastjit.profiles.offpulse import running_mean
+from fastjit.reducers.resampling import MAD_TO_SIGMA
 
 _RUNS, _RUN_ROWS, _RUN_VALUES = 4, 32, 2**16
 _BANDS, _BAND_CHANNELS = 4, 8

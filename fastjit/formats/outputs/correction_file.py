@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fastjit.analysis.template import check_template
 from fastjit.analysis.timing.correction import Regression, ShapeCorrection
 from fastjit.analysis.timing.shape_scores import ShapeBasis
 from fastjit.errors import InputError
 from fastjit.formats.core.decoding import read_text
 from fastjit.formats.core.stamps import CORRECTION, check_stamp, new_stamp
+from fastjit.profiles.template import check_template
 
 FILE_NAME = "correction.json"
 _ARRAYS = "centre", "variance", "coefficients"

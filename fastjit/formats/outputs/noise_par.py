@@ -1,7 +1,7 @@
 """Noise parameters as the lines of a par file, in the convention of PINT and tempo2: EFAC scales EQUAD too."""
 
-from fastjit.analysis.estimate import Estimate
 from fastjit.analysis.frequency.noise_model import NoiseModel
+from fastjit.results.estimate import Estimate
 from fastjit.wording import counted
 
 

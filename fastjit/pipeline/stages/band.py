@@ -9,21 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.analysis import pca
-from fastjit.analysis.alignment import Alignment, align, refit_drift, time_sums
-from fastjit.analysis.drift import Drift
-from fastjit.analysis.estimate import Unsupported
-from fastjit.analysis.mean_pulse import MeanPulse, Measured, aligned_rows, summarise_rows, with_zapped
-from fastjit.analysis.noise import Noise
-from fastjit.analysis.offpulse import feature_width
-from fastjit.analysis.resampling import MAD_TO_SIGMA
-from fastjit.analysis.template import Template, effective_width
+from fastjit.engine.pieces import Piece
+from fastjit.engine.plan import spread_rows
 from fastjit.errors import InputError
 from fastjit.pipeline.stages.findings import Findings
 from fastjit.pipeline.stages.scrunched import Batch, Scrunched
-from fastjit.pipeline.streaming.pieces import Piece
-from fastjit.pipeline.streaming.plan import spread_rows
+from fastjit.profiles.noise import Noise
+from fastjit.profiles.offpulse import feature_width
+from fastjit.profiles.template import Template, effective_width
+from fastjit.pulses.alignment import Alignment, align, refit_drift, time_sums
+from fastjit.pulses.drift import Drift
+from fastjit.pulses.mean_pulse import MeanPulse, Measured, aligned_rows, summarise_rows, with_zapped
 from fastjit.reducers.covariance import Covariance
+from fastjit.reducers.resampling import MAD_TO_SIGMA
 from fastjit.reducers.sums import ProfileSums, segment_of
+from fastjit.results.estimate import Unsupported
 
 _NOT_KEPT = "toa_error", "amplitude_error", "mismatch", "acf_width"  # in memory, since no later stage needs them
 

@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.analysis.acf import channel_acfs
-from fastjit.analysis.drift import Drift
 from fastjit.analysis.frequency.correlation import column_phasors, usable_residuals
-from fastjit.analysis.mean_pulse import MeanPulse
-from fastjit.analysis.profiles import shift_profiles, wrap
-from fastjit.analysis.toa import MIN_SNR, time_aligned
+from fastjit.engine.cube_pass import Guess
+from fastjit.engine.pieces import Piece, joined
 from fastjit.formats.core.cube import length
 from fastjit.pipeline.stages.findings import Findings
 from fastjit.pipeline.stages.scrunched import Batch, Scrunched
-from fastjit.pipeline.streaming.cube_pass import Guess
-from fastjit.pipeline.streaming.pieces import Piece, joined
+from fastjit.profiles.arrays import shift_profiles, wrap
+from fastjit.profiles.toa import MIN_SNR, time_aligned
+from fastjit.pulses.drift import Drift
+from fastjit.pulses.mean_pulse import MeanPulse
 from fastjit.reducers.pairs import PairMoments
 from fastjit.reducers.sums import Total
 

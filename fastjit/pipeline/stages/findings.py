@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.formats.outputs.results import ResultsWriter
+from fastjit.results.estimate import Estimate, Unsupported
 
 
 class Findings:

@@ -11,14 +11,14 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from fastjit.analysis.alignment import remove_drift
-from fastjit.analysis.drift import Drift
-from fastjit.analysis.profiles import shift_profiles
+from fastjit.engine.cube_pass import Guess
+from fastjit.engine.pieces import Piece
+from fastjit.engine.runner import task
 from fastjit.formats.core.cube import cut, length, within
 from fastjit.pipeline.stages.scrunched import Batch, Scrunched
-from fastjit.pipeline.streaming.cube_pass import Guess
-from fastjit.pipeline.streaming.pieces import Piece
-from fastjit.pipeline.streaming.runner import task
+from fastjit.profiles.arrays import shift_profiles
+from fastjit.pulses.alignment import remove_drift
+from fastjit.pulses.drift import Drift
 
 _TASK_SAMPLES = 2**21
 

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis import rfi
-from fastjit.analysis.alignment import remove_drift
-from fastjit.analysis.drift import Drift
-from fastjit.analysis.estimate import Unsupported
-from fastjit.analysis.mean_pulse import MeanPulse
-from fastjit.analysis.quiet import QuietBins
-from fastjit.analysis.ripple import RippleLine, find_ripple, locked_ripple, ripple_phasors
+from fastjit.engine.cube_pass import Guess, block_tasks
+from fastjit.engine.pieces import Piece
+from fastjit.engine.plan import Plan
+from fastjit.engine.runner import Runner
 from fastjit.formats.core.cube import cut, length
 from fastjit.pipeline.stages.band import Sample
 from fastjit.pipeline.stages.findings import Findings
 from fastjit.pipeline.stages.scrunched import Batch, Scrunched
-from fastjit.pipeline.streaming.cube_pass import Guess, block_tasks
-from fastjit.pipeline.streaming.pieces import Piece
-from fastjit.pipeline.streaming.plan import Plan
-from fastjit.pipeline.streaming.runner import Runner
+from fastjit.pulses import rfi
+from fastjit.pulses.alignment import remove_drift
+from fastjit.pulses.drift import Drift
+from fastjit.pulses.mean_pulse import MeanPulse
+from fastjit.pulses.quiet import QuietBins
+from fastjit.pulses.ripple import RippleLine, find_ripple, locked_ripple, ripple_phasors
+from fastjit.results.estimate import Unsupported
 
 _CHANNEL_SAMPLES = 2**23  # in all the groups together
 _FEWEST_CHANNELS = 3

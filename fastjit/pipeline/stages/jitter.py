@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Unsupported
-from fastjit.analysis.mean_pulse import MeanPulse, Measured
 from fastjit.analysis.modelling.fit import ModelFit
 from fastjit.analysis.timing.arrival import ArrivalGroups
 from fastjit.analysis.timing.averaging import scatter_against_snr, scatter_curves
@@ -19,6 +17,8 @@ from fastjit.formats.outputs.correction_file import FILE_NAME, correction_text
 from fastjit.model.components import mean_profile
 from fastjit.pipeline.stages.findings import Findings
 from fastjit.pipeline.stages.scrunched import Scrunched
+from fastjit.pulses.mean_pulse import MeanPulse, Measured
+from fastjit.results.estimate import Unsupported
 
 
 def describe_jitter(data: Scrunched, mean: MeanPulse, pulses: Measured, findings: Findings) -> None:

@@ -11,10 +11,10 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
+from fastjit.engine.pieces import Piece, joined
+from fastjit.engine.plan import Plan
+from fastjit.engine.runner import Runner, task
 from fastjit.formats.core.cube import length
-from fastjit.pipeline.streaming.pieces import Piece, joined
-from fastjit.pipeline.streaming.plan import Plan
-from fastjit.pipeline.streaming.runner import Runner, task
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.analysis.fluctuations import plan_fluctuations
-from fastjit.analysis.mean_pulse import MeanPulse
 from fastjit.analysis.modelling.fit import solve_model
 from fastjit.analysis.modelling.probes import Probes
-from fastjit.analysis.portrait import Portrait
 from fastjit.analysis.states.classify import classify_rows
-from fastjit.analysis.template import Template
 from fastjit.analysis.timing.arrival import arrival_labels, describe_groups
 from fastjit.analysis.timing.averaging import Ladder
 from fastjit.analysis.timing.shape_scores import ShapeBasis
+from fastjit.engine.cube_pass import Guess, block_tasks
+from fastjit.engine.plan import Plan
+from fastjit.engine.runner import Runner
 from fastjit.formats.core.cube import length
 from fastjit.pipeline.stages import band, jitter, variability
 from fastjit.pipeline.stages.channels import collect_channels
@@ -32,9 +32,9 @@ from fastjit.pipeline.stages.stretches import StretchOrder, sum_stretches
 from fastjit.pipeline.stages.subbands import compare_subbands
 from fastjit.pipeline.stages.summary import READING, describe_observation
 from fastjit.pipeline.stages.survey import is_good, survey
-from fastjit.pipeline.streaming.cube_pass import Guess, block_tasks
-from fastjit.pipeline.streaming.plan import Plan
-from fastjit.pipeline.streaming.runner import Runner
+from fastjit.profiles.portrait import Portrait
+from fastjit.profiles.template import Template
+from fastjit.pulses.mean_pulse import MeanPulse
 
 logger = logging.getLogger(__name__)
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.analysis.fluctuations import pulse_energies
-from fastjit.analysis.mean_pulse import MeanPulse, aligned_rows
 from fastjit.analysis.modelling.probes import Probes, ProbeSums
 from fastjit.analysis.timing.averaging import Ladder, Rungs
 from fastjit.analysis.timing.shape_scores import ShapeBasis
 from fastjit.formats.core.cube import cut
 from fastjit.pipeline.stages.scrunched import Scrunched
+from fastjit.pulses.mean_pulse import MeanPulse, aligned_rows
 from fastjit.reducers.fluctuations import FluctuationLayout, FluctuationSums
 from fastjit.reducers.sums import LabelledSums, segment_of
 

@@ -9,25 +9,25 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.drift import centre_of
-from fastjit.analysis.estimate import Estimate, Unsupported
 from fastjit.analysis.frequency.correlation import usable_residuals, weakest_correlation
 from fastjit.analysis.frequency.decorrelation import jitter_across_band
 from fastjit.analysis.frequency.dispersion import fit_dispersion, mean_offset
 from fastjit.analysis.frequency.noise_model import fit_noise_model, steadied_errors
-from fastjit.analysis.mean_pulse import MeanPulse, Measured
-from fastjit.analysis.noise import Noise, measure_noise
-from fastjit.analysis.portrait import Portrait, denoise_portrait
-from fastjit.analysis.profiles import wrap
-from fastjit.analysis.template import Template
+from fastjit.engine.plan import Plan
 from fastjit.formats.core.dispersion import dispersion_delay
 from fastjit.formats.outputs.noise_par import noise_par_text
 from fastjit.pipeline.stages.band import warn_of_strays
 from fastjit.pipeline.stages.findings import Findings
 from fastjit.pipeline.stages.groups import Groups
-from fastjit.pipeline.streaming.plan import Plan
+from fastjit.profiles.arrays import wrap
+from fastjit.profiles.noise import Noise, measure_noise
+from fastjit.profiles.portrait import Portrait, denoise_portrait
+from fastjit.profiles.template import Template
+from fastjit.pulses.drift import centre_of
+from fastjit.pulses.mean_pulse import MeanPulse, Measured
 from fastjit.reducers.pairs import PairMoments
 from fastjit.reducers.sums import Total
+from fastjit.results.estimate import Estimate, Unsupported
 from fastjit.wording import counted
 
 _FEWEST_GROUPS = 4  # for a portrait made from the data to say anything of one group's DM

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from fastjit.engine.plan import Plan
 from fastjit.formats.core.cube import length
 from fastjit.pipeline.stages.findings import Findings
 from fastjit.pipeline.stages.scrunched import Scrunched
-from fastjit.pipeline.streaming.plan import Plan
 
 READING = "Reading the cube"
 

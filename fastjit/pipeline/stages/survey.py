@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.alignment import Alignment, align, remove_drift
-from fastjit.analysis.drift import Drift
-from fastjit.analysis.estimate import Unsupported
-from fastjit.analysis.mean_pulse import MeanPulse
-from fastjit.analysis.offpulse import feature_width
-from fastjit.analysis.straddling import better_row_start
-from fastjit.analysis.template import Template
-from fastjit.analysis.toa import time_aligned
+from fastjit.engine.cube_pass import Guess, block_tasks
+from fastjit.engine.pieces import joined
+from fastjit.engine.plan import Plan
+from fastjit.engine.runner import Runner
 from fastjit.formats.core.cube import cut, length
 from fastjit.pipeline.stages.interference import score_channels
-from fastjit.pipeline.streaming.cube_pass import Guess, block_tasks
-from fastjit.pipeline.streaming.pieces import joined
-from fastjit.pipeline.streaming.plan import Plan
-from fastjit.pipeline.streaming.runner import Runner
+from fastjit.profiles.offpulse import feature_width
+from fastjit.profiles.template import Template
+from fastjit.profiles.toa import time_aligned
+from fastjit.pulses.alignment import Alignment, align, remove_drift
+from fastjit.pulses.drift import Drift
+from fastjit.pulses.mean_pulse import MeanPulse
+from fastjit.pulses.straddling import better_row_start
+from fastjit.results.estimate import Unsupported
 
 _SMEAR = 0.02  # of the pulse's edge; a group that is blurred by less keeps its TOA's variance to about 1%
 _MISMATCH = 0.05

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.analysis.fluctuations import describe_fluctuations
-from fastjit.analysis.mean_pulse import MeanPulse, Measured, aligned_rows, with_zapped
 from fastjit.analysis.states.classify import States
-from fastjit.analysis.template import denoise_template
+from fastjit.engine.pieces import Piece
 from fastjit.pipeline.stages.findings import Findings
 from fastjit.pipeline.stages.scrunched import Batch, Scrunched
 from fastjit.pipeline.stages.stretches import StretchOrder, StretchSums
-from fastjit.pipeline.streaming.pieces import Piece
+from fastjit.profiles.template import denoise_template
+from fastjit.pulses.mean_pulse import MeanPulse, Measured, aligned_rows, with_zapped
 from fastjit.reducers.sums import LabelledSums
 
 _BRIGHTEST = 20

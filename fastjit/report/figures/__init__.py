@@ -4,11 +4,11 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fastjit.analysis.estimate import Unsupported
 from fastjit.errors import InputError
 from fastjit.report.figures import band, fluctuations, pulses, shapes, states, timing
 from fastjit.report.marks import Figure
 from fastjit.report.source import Source
+from fastjit.results.estimate import Unsupported
 
 logger = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Unsupported
 from fastjit.analysis.frequency.correlation import column_phasors, usable_residuals
 from fastjit.report.marks import GREEN, GREY, SKY, Axis, Figure, Image, Level, Line, Mark, Panel, Points
 from fastjit.report.numbers import counted, with_error
 from fastjit.report.source import MOST_CELLS, Source, known, thinned
+from fastjit.results.estimate import Unsupported
 
 _ONE_SUBBAND = Unsupported("there is only one subband")
 _MOST_BARS, _SQUARE = 400, 318

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fastjit.analysis.estimate import Unsupported
 from fastjit.report.marks import GREY, INK, RED, WHOLE, Axis, Figure, Image, Line, Mark, Panel, Points, Table
 from fastjit.report.numbers import plain, with_error
 from fastjit.report.source import Source, block_peaks, histogram, known
+from fastjit.results.estimate import Unsupported
 
 _LISTED, _MOST_BARS = 10, 200
 _LARGEST_ERROR = 0.25  # of an index that is drawn, or that share of an index above 1

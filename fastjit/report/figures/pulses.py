@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fastjit.analysis.estimate import Unsupported
 from fastjit.report.marks import GREY, INK, RED, Axis, Figure, Image, Level, Line, Panel, Points
 from fastjit.report.source import MOST_CELLS, Source, block_means, known, thinned
+from fastjit.results.estimate import Unsupported
 
 _TRACES = 32
 

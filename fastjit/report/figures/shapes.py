@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fastjit.analysis.estimate import Unsupported
 from fastjit.report.findings import shown
 from fastjit.report.marks import (
     BLUE,
@@ -23,6 +22,7 @@ from fastjit.report.marks import (
 )
 from fastjit.report.numbers import as_phase, plain, with_error
 from fastjit.report.source import Source, histogram, known
+from fastjit.results.estimate import Unsupported
 
 _COMPONENTS, _MOST_GROUPS = 4, 32
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Unsupported
 from fastjit.report.marks import (
     GREY,
     INK,
@@ -24,6 +23,7 @@ from fastjit.report.marks import (
 )
 from fastjit.report.numbers import as_phase, with_error
 from fastjit.report.source import Source, block_means, block_peaks, known, thinned
+from fastjit.results.estimate import Unsupported
 
 _STRIP_CELLS = 800
 

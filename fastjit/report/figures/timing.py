@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fastjit.analysis.estimate import Unsupported
 from fastjit.report.marks import GREEN, GREY, ORANGE, RED, Axis, Figure, Level, Line, Mark, Panel, Points
 from fastjit.report.numbers import with_error
 from fastjit.report.source import Source, histogram, known
 from fastjit.report.summary import Summary
+from fastjit.results.estimate import Unsupported
 
 _AVERAGED = Axis("Pulses averaged, N", log=True)
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.offpulse import running_mean
-from fastjit.analysis.profiles import wrap
-from fastjit.analysis.resampling import MAD_TO_SIGMA
-from fastjit.analysis.toa import MIN_SNR
+from fastjit.profiles.arrays import wrap
+from fastjit.profiles.offpulse import running_mean
+from fastjit.profiles.toa import MIN_SNR
+from fastjit.reducers.resampling import MAD_TO_SIGMA
 from fastjit.reducers.sums import segment_of
+from fastjit.results.estimate import Estimate, Unsupported
 
 _FEWEST = 5
 _CELLS = 64

@@ -6,14 +6,14 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from fastjit.analysis.portrait import Steps, runs_within
-from fastjit.analysis.toa import describe_fits
 from fastjit.kernels import timing
 from fastjit.kernels.lanes import new_tile
 from fastjit.kernels.rotation import new_rotation
 from fastjit.kernels.samples import as_samples
 from fastjit.kernels.scrunch import Labels, Scratch, Totals, scrunch
 from fastjit.kernels.spectrum import spectrum_width, transform_for
+from fastjit.profiles.portrait import Steps, runs_within
+from fastjit.profiles.toa import describe_fits
 
 _MOST_CONTRAST = 1e10  # between a sum's peak and that of most sums
 

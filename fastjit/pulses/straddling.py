@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.offpulse import feature_width, find_off_pulse, running_mean
+from fastjit.profiles.offpulse import feature_width, find_off_pulse, running_mean
 
 _FEWEST_PAIRS = 16
 

@@ -14,8 +14,8 @@ import scipy.fft
 import scipy.special
 from numpy.typing import NDArray
 
-from fastjit.analysis.quiet import QuietBins, some_rows
-from fastjit.analysis.resampling import MAD_TO_SIGMA
+from fastjit.pulses.quiet import QuietBins, some_rows
+from fastjit.reducers.resampling import MAD_TO_SIGMA
 
 FEWEST_PROFILES = 8
 CHANNEL_GROUPS = 8  # stretches of time in which each channel is examined

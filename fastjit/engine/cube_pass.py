@@ -12,15 +12,15 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from fastjit.analysis.drift import Drift
-from fastjit.analysis.portrait import Portrait, Steps
-from fastjit.analysis.scrunching import Scruncher
-from fastjit.analysis.template import Template
+from fastjit.engine.pieces import Piece
+from fastjit.engine.plan import Plan
+from fastjit.engine.runner import cube_task
+from fastjit.engine.scrunching import Scruncher
 from fastjit.formats.core.blocks import Block, Request
 from fastjit.formats.core.cube import Cube, length
-from fastjit.pipeline.streaming.pieces import Piece
-from fastjit.pipeline.streaming.plan import Plan
-from fastjit.pipeline.streaming.runner import cube_task
+from fastjit.profiles.portrait import Portrait, Steps
+from fastjit.profiles.template import Template
+from fastjit.pulses.drift import Drift
 
 
 @dataclass(frozen=True)

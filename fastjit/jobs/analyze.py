@@ -10,20 +10,20 @@ import time
 from pathlib import Path
 from typing import Any
 
-from fastjit.analysis.portrait import Portrait
-from fastjit.analysis.template import Template
 from fastjit.analysis.timing.arrival import check_width
+from fastjit.engine.plan import Plan
+from fastjit.engine.runner import Progress, Runner, current_client
 from fastjit.formats.core.stamps import RESULTS
 from fastjit.formats.opening import open_observation
 from fastjit.formats.outputs.folder import output_folder
 from fastjit.formats.outputs.results import Results, ResultsWriter, open_results
-from fastjit.pipeline.portraits import load_portrait
+from fastjit.jobs.portraits import load_portrait
+from fastjit.jobs.templates import load_template
 from fastjit.pipeline.stages.findings import Findings
 from fastjit.pipeline.stages.sequence import Stages
 from fastjit.pipeline.stages.summary import time_budget
-from fastjit.pipeline.streaming.plan import Plan
-from fastjit.pipeline.streaming.runner import Progress, Runner, current_client
-from fastjit.pipeline.templates import load_template
+from fastjit.profiles.portrait import Portrait
+from fastjit.profiles.template import Template
 from fastjit.report.page import REPORT, report_page
 
 logger = logging.getLogger(__name__)

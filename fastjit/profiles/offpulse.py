@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.resampling import MAD_TO_SIGMA
+from fastjit.reducers.resampling import MAD_TO_SIGMA
 
 _FAINTEST = 0.005  # of the peak; emission below this counts as none
 

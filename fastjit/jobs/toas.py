@@ -16,9 +16,9 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from fastjit.analysis.portrait import Steps
 from fastjit.analysis.timing.correction import ShapeCorrection
-from fastjit.analysis.toa import MIN_SNR, time_aligned
+from fastjit.engine.plan import Plan
+from fastjit.engine.runner import Progress, Runner, cube_task, task
 from fastjit.errors import InputError
 from fastjit.formats.core.blocks import Request
 from fastjit.formats.core.cube import cut, length
@@ -28,11 +28,11 @@ from fastjit.formats.outputs import tim
 from fastjit.formats.outputs.correction_file import load_correction
 from fastjit.formats.outputs.single_file import Destination, output_file
 from fastjit.formats.search.series import BARYCENTRE
-from fastjit.pipeline.portraits import load_portrait
-from fastjit.pipeline.streaming.plan import Plan
-from fastjit.pipeline.streaming.runner import Progress, Runner, cube_task, task
-from fastjit.pipeline.templates import load_template
-from fastjit.pipeline.toa_tasks import Groups, Timing, sum_rows, time_each, time_sums
+from fastjit.jobs.portraits import load_portrait
+from fastjit.jobs.templates import load_template
+from fastjit.jobs.toa_tasks import Groups, Timing, sum_rows, time_each, time_sums
+from fastjit.profiles.portrait import Steps
+from fastjit.profiles.toa import MIN_SNR, time_aligned
 from fastjit.wording import counted
 
 _MOST_MISMATCH = 0.01  # between a template and that of a correction

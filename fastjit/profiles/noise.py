@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from fastjit.analysis.offpulse import OffPulse
+from fastjit.profiles.offpulse import OffPulse
 
 
 @dataclass(frozen=True)

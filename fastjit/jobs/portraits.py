@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fastjit.analysis.drift import Drift
-from fastjit.analysis.estimate import Unsupported
-from fastjit.analysis.noise import Noise
-from fastjit.analysis.portrait import Portrait, denoise_portrait
-from fastjit.analysis.template import Template, resample
+from fastjit.engine.cube_pass import Guess, block_tasks
+from fastjit.engine.plan import Plan
 from fastjit.formats.opening import open_template
-from fastjit.pipeline.streaming.cube_pass import Guess, block_tasks
-from fastjit.pipeline.streaming.plan import Plan
+from fastjit.profiles.noise import Noise
+from fastjit.profiles.portrait import Portrait, denoise_portrait
+from fastjit.profiles.template import Template, resample
+from fastjit.pulses.drift import Drift
+from fastjit.results.estimate import Unsupported
 
 logger = logging.getLogger(__name__)
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastjit.engine.plan import Plan
+from fastjit.engine.runner import Runner, cube_task
 from fastjit.formats.core.cube import Cube
 from fastjit.formats.core.observation import SECONDS_PER_DAY, Header
 from fastjit.formats.core.slabs import read_slabs
 from fastjit.formats.opening import open_observation
 from fastjit.formats.search.series import Series, UnfoldedError
-from fastjit.pipeline.streaming.plan import Plan
-from fastjit.pipeline.streaming.runner import Runner, cube_task
 
 
 def info(observation: Any) -> dict[str, Any]:

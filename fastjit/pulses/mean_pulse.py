@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 
 from fastjit.analysis import pca
 from fastjit.analysis.acf import AcfComparison, compare_acfs, pulse_widths
-from fastjit.analysis.alignment import Alignment, remove_drift
-from fastjit.analysis.drift import Drift, centre_of
-from fastjit.analysis.estimate import Estimate
-from fastjit.analysis.noise import Noise
-from fastjit.analysis.profiles import wrap
-from fastjit.analysis.template import Template, denoise_template
-from fastjit.analysis.toa import ToaFit, least_snr, time_aligned, with_radiometer_noise
 from fastjit.model.matching import shifted
+from fastjit.profiles.arrays import wrap
+from fastjit.profiles.noise import Noise
+from fastjit.profiles.template import Template, denoise_template
+from fastjit.profiles.toa import ToaFit, least_snr, time_aligned, with_radiometer_noise
+from fastjit.pulses.alignment import Alignment, remove_drift
+from fastjit.pulses.drift import Drift, centre_of
 from fastjit.reducers.covariance import Covariance
 from fastjit.reducers.sums import ProfileSums
+from fastjit.results.estimate import Estimate
 
 #: Arrays whose first axis runs over rows, by their names in the results.
 Measured = dict[str, NDArray[Any]]

@@ -7,6 +7,7 @@ import logging
 import os
 from typing import Any
 
+from fastjit.engine.runner import Progress, Runner, cube_task
 from fastjit.formats.core.observation import Observation
 from fastjit.formats.core.stamps import PULSES
 from fastjit.formats.model_file import as_model, model_text
@@ -17,7 +18,6 @@ from fastjit.formats.stores.store_writer import Extra, StoreLayout, write_block,
 from fastjit.model.model import Model
 from fastjit.model.simulation import Simulation
 from fastjit.model.truth import truth_of
-from fastjit.pipeline.streaming.runner import Progress, Runner, cube_task
 
 logger = logging.getLogger(__name__)
 

@@ -10,10 +10,10 @@ import scipy.fft
 import scipy.special
 from numpy.typing import NDArray
 
-from fastjit.analysis.estimate import Estimate, Unsupported
-from fastjit.analysis.offpulse import running_mean
-from fastjit.analysis.profiles import wrap
 from fastjit.model.matching import ripple_toa_shift
+from fastjit.profiles.arrays import wrap
+from fastjit.profiles.offpulse import running_mean
+from fastjit.results.estimate import Estimate, Unsupported
 
 _MAINS, _HARMONICS = (50.0, 60.0), range(1, 7)
 _TOLERANCE = 0.01  # of the nominal frequency

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.alignment import Alignment, align, remove_drift
-from fastjit.analysis.template import Template, check_template, denoise_template, normalise_template, resample
+from fastjit.engine.cube_pass import block_tasks
+from fastjit.engine.pieces import Piece, joined
+from fastjit.engine.plan import Plan, spread_rows
+from fastjit.engine.runner import Progress, Runner, task
 from fastjit.errors import InputError
 from fastjit.formats.core.cube import cut, length
 from fastjit.formats.core.observation import Observation
 from fastjit.formats.opening import open_observation, open_template
 from fastjit.formats.outputs.single_file import output_file
 from fastjit.formats.outputs.template_file import template_bytes
-from fastjit.pipeline.streaming.cube_pass import block_tasks
-from fastjit.pipeline.streaming.pieces import Piece, joined
-from fastjit.pipeline.streaming.plan import Plan, spread_rows
-from fastjit.pipeline.streaming.runner import Progress, Runner, task
+from fastjit.profiles.template import Template, check_template, denoise_template, normalise_template, resample
+from fastjit.pulses.alignment import Alignment, align, remove_drift
 
 
 def load_template(source: Any, bins: int, gate: float = 1.0) -> Template:

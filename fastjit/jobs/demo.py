@@ -6,10 +6,10 @@ from typing import Any
 
 from fastjit.errors import InputError
 from fastjit.formats.outputs.results import Results, open_results
+from fastjit.jobs.analyze import analyze
+from fastjit.jobs.convert import simulate
 from fastjit.model.expected import expected_findings
 from fastjit.model.model import VELA
-from fastjit.pipeline.analyze import analyze
-from fastjit.pipeline.convert import simulate
 
 MODEL = dataclasses.replace(VELA, pulses=2304, channels=32, bins=1024, drift=5e-4, source="Vela-like demo")
 

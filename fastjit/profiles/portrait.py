@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.noise import Noise
-from fastjit.analysis.template import Template, normalise_template
+from fastjit.profiles.noise import Noise
+from fastjit.profiles.template import Template, normalise_template
 
 _MOST_STEPS = 64
 _MARGIN = 2.0  # noise passes the edge of its singular values by this much less than once in a thousand

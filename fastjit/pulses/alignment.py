@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.drift import Drift, fit_drift
-from fastjit.analysis.drift_search import search_drift
-from fastjit.analysis.estimate import Unsupported
-from fastjit.analysis.noise import Noise, measure_noise
-from fastjit.analysis.offpulse import OffPulse, find_off_pulse
-from fastjit.analysis.profiles import shift_profiles
-from fastjit.analysis.template import Template, denoise_template
-from fastjit.analysis.toa import MIN_SNR, time_aligned
+from fastjit.profiles.arrays import shift_profiles
+from fastjit.profiles.noise import Noise, measure_noise
+from fastjit.profiles.offpulse import OffPulse, find_off_pulse
+from fastjit.profiles.template import Template, denoise_template
+from fastjit.profiles.toa import MIN_SNR, time_aligned
+from fastjit.pulses.drift import Drift, fit_drift
+from fastjit.pulses.drift_search import search_drift
+from fastjit.results.estimate import Unsupported
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastjit.analysis.noise import Noise
-from fastjit.analysis.offpulse import OffPulse, find_off_pulse
-from fastjit.analysis.profiles import as_profiles, per_profile, shift_profiles
-from fastjit.analysis.template import Template, check_template, effective_width
 from fastjit.errors import InputError
 from fastjit.kernels import timing
 from fastjit.kernels.decimation import new_decimator
 from fastjit.kernels.samples import as_samples, batch_rows
 from fastjit.kernels.spectrum import transform_for
+from fastjit.profiles.arrays import as_profiles, per_profile, shift_profiles
+from fastjit.profiles.noise import Noise
+from fastjit.profiles.offpulse import OffPulse, find_off_pulse
+from fastjit.profiles.template import Template, check_template, effective_width
 from fastjit.threads import in_batches
 
 #: Below this matched-filter S/N a TOA may have locked on to noise, and statistics set it aside.

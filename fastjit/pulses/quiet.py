@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.offpulse import OffPulse, feature_width, find_off_pulse, running_mean
-from fastjit.analysis.resampling import MAD_TO_SIGMA
+from fastjit.profiles.offpulse import OffPulse, feature_width, find_off_pulse, running_mean
+from fastjit.reducers.resampling import MAD_TO_SIGMA
 
 _RARE = 0.05  # of the rows: what shows at a phase in fewer is not the pulsar, if something else is
 _WINGS = 1e-3  # of a pulse's peak: what its wings, or its rounding to integers, may put in the quiet bins

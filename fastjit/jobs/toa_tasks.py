@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.portrait import Steps, runs_within
-from fastjit.analysis.profiles import wrap
-from fastjit.analysis.scrunching import Scruncher
 from fastjit.analysis.timing.correction import ShapeCorrection
-from fastjit.analysis.toa import MIN_SNR, time_aligned
+from fastjit.engine.scrunching import Scruncher
 from fastjit.formats.core.blocks import Block, Request
 from fastjit.formats.core.cube import Cube, within
 from fastjit.formats.core.dispersion import dispersion_delay
 from fastjit.formats.core.observation import SECONDS_PER_DAY, Header, Rows
 from fastjit.formats.outputs.tim import TOA, TimLines
+from fastjit.profiles.arrays import wrap
+from fastjit.profiles.portrait import Steps, runs_within
+from fastjit.profiles.toa import MIN_SNR, time_aligned
 
 
 @dataclass(frozen=True)

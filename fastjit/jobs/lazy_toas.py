@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastjit.analysis import toa
-from fastjit.analysis.template import check_template, effective_width
-from fastjit.analysis.toa import ToaFit
 from fastjit.limits import check_samples
+from fastjit.profiles import toa
+from fastjit.profiles.template import check_template, effective_width
+from fastjit.profiles.toa import ToaFit
 
 _FIELDS = [field.name for field in dataclasses.fields(ToaFit) if field.name != "effective_width"]
 

@@ -6,10 +6,10 @@ import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike, NDArray
 
-from fastjit.analysis.noise import Noise
-from fastjit.analysis.offpulse import OffPulse, find_off_pulse
-from fastjit.analysis.profiles import as_profiles
 from fastjit.errors import InputError
+from fastjit.profiles.arrays import as_profiles
+from fastjit.profiles.noise import Noise
+from fastjit.profiles.offpulse import OffPulse, find_off_pulse
 
 _FALSE_ALARM = 1e-6
 

@@ -1,0 +1,1 @@
+"""Estimates, the declaration of each result, and storing them."""
