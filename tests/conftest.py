@@ -2,6 +2,7 @@ from pathlib import Path
 
 import hypothesis
 import pytest
+from peers import find_peers
 
 import fastjit
 from fastjit.cli.main import main
@@ -17,6 +18,15 @@ def real():
     if not folder.is_dir():
         pytest.skip("the real observations are not at ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def peers():
+    """Runs a program of PSRCHIVE or tempo2, as in `peers("pam", "-F", path)`, and gives its stdout."""
+    found = find_peers()
+    if found is None:
+        pytest.skip("PSRCHIVE and tempo2 are not on PATH, in .peers or in $FASTJIT_PEERS; .ci/run installs them")
+    return found
 
 
 @pytest.fixture
