@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from astropy.io import fits
-from pulse_trains import PHASE, emitting, pulses, scintillation
+from pulsars import PHASE, emitting, pulse_train, scintillation
 
 from fastjit.analysis.fluctuations import describe_fluctuations, fluctuation_spectra, plan_fluctuations, pulse_energies
 from fastjit.profiles.offpulse import OffPulse
@@ -66,19 +66,19 @@ def test_the_errors_of_p3_and_p2_cover_the_truth(height, wander, gaps):
 def test_modulation_without_drift_has_p3_but_no_p2():
     rng = np.random.default_rng(2)
     swing = 0.4 * np.sin(2 * np.pi * TIME / 11)
-    in_turn = pulses(rng, ROWS, 20, m=0.3, heights=np.stack([1 + swing, 1 - swing, 0 * swing], axis=1))
+    in_turn = pulse_train(rng, ROWS, 20, m=0.3, heights=np.stack([1 + swing, 1 - swing, 0 * swing], axis=1))
     for result in (analysed(drifting(rng, 11, np.inf, 3)), analysed(in_turn)):
         assert result.p3.value == pytest.approx(11, abs=0.03) and not result.p2
 
 
 APERIODIC = {
-    "independent": lambda rng: pulses(rng, ROWS, 30, m=1.5, f=0.5),
-    "giant pulses": lambda rng: pulses(rng, ROWS, 30, m=5, f=1),
-    "nulls": lambda rng: pulses(rng, ROWS, 30, m=0.3, gain=emitting(rng, ROWS, 0.3, 10)),
-    "long nulls": lambda rng: pulses(rng, ROWS, 100, gain=emitting(rng, ROWS, 0.3, 200)),
-    "correlated": lambda rng: pulses(rng, ROWS, 50, m=1, f=0.3, memory=0.95),
-    "scintillation": lambda rng: pulses(rng, ROWS, 50, gain=scintillation(rng, ROWS, 30)),
-    "mains ripple": lambda rng: pulses(rng, ROWS, 20, m=0.3) + np.sin(2 * np.pi * 4.13 * (TIME[:, None] + PHASE)),
+    "independent": lambda rng: pulse_train(rng, ROWS, 30, m=1.5, f=0.5),
+    "giant pulses": lambda rng: pulse_train(rng, ROWS, 30, m=5, f=1),
+    "nulls": lambda rng: pulse_train(rng, ROWS, 30, m=0.3, gain=emitting(rng, ROWS, 0.3, 10)),
+    "long nulls": lambda rng: pulse_train(rng, ROWS, 100, gain=emitting(rng, ROWS, 0.3, 200)),
+    "correlated": lambda rng: pulse_train(rng, ROWS, 50, m=1, f=0.3, memory=0.95),
+    "scintillation": lambda rng: pulse_train(rng, ROWS, 50, gain=scintillation(rng, ROWS, 30)),
+    "mains ripple": lambda rng: pulse_train(rng, ROWS, 20, m=0.3) + np.sin(2 * np.pi * 4.13 * (TIME[:, None] + PHASE)),
 }
 
 
@@ -154,7 +154,7 @@ def test_a_null_has_the_energy_distribution_of_the_off_pulse(half_width):
 
 @pytest.mark.parametrize("rows", [1, 12, 40])
 def test_a_few_rows_give_no_period(rows):
-    assert "too few" in fluctuation_spectra(pulses(np.random.default_rng(9), rows, 30, m=0.5)).p3.reason
+    assert "too few" in fluctuation_spectra(pulse_train(np.random.default_rng(9), rows, 30, m=0.5)).p3.reason
 
 
 def test_b1839_is_most_modulated_in_its_trailing_component(real):

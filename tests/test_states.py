@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pulse_trains import HEIGHTS, PHASE, chain, emitting, pulses, scintillation
+from pulsars import HEIGHTS, PHASE, chain, emitting, pulse_train, scintillation
 
 from fastjit.analysis.stack import PulseStack
 from fastjit.analysis.states import markov, shape_history
@@ -82,25 +82,25 @@ ORDINARY = {
 @pytest.mark.parametrize("kind", ORDINARY)
 def test_an_ordinary_pulsar_has_one_state(kind, snr):
     rng = np.random.default_rng(1)
-    states = find_states(pulses(rng, ROWS, snr, **ORDINARY[kind](rng)))
+    states = find_states(pulse_train(rng, ROWS, snr, **ORDINARY[kind](rng)))
     assert (states.state == 1).all() and states.modes == 1 and not states.changes
     assert states.null_fraction.value == 0 if snr == 50 else not states.null_fraction or not states.null_fraction.value
 
 
 def test_noise_and_a_dozen_rows_support_nothing():
     rng = np.random.default_rng(2)
-    noise, dozen = find_states(rng.standard_normal((500, 128))), find_states(pulses(rng, 12, 30, m=1, f=0.3))
+    noise, dozen = find_states(rng.standard_normal((500, 128))), find_states(pulse_train(rng, 12, 30, m=1, f=0.3))
     assert noise.modes == 0 and (noise.state == -1).all() and "no pulse" in noise.null_fraction.reason
     assert dozen.modes == 1 and (dozen.state == 1).all() and "too few" in dozen.null_fraction.reason
     with pytest.raises(InputError, match="pulse_number"):
-        find_states(pulses(rng, 12, 30), np.zeros(12))
+        find_states(pulse_train(rng, 12, 30), np.zeros(12))
 
 
 @pytest.mark.parametrize(("snr", "dwell", "right"), [(50, 1.5, 0.999), (5, 3, 0.96), (2, 3, 0.8), (2, 40, 0.97)])
 def test_nulls_are_found(snr, dwell, right):
     rng = np.random.default_rng(3)
     on = emitting(rng, ROWS, 0.3, dwell)
-    states = find_states(pulses(rng, ROWS, snr, m=0.4, f=0.2, gain=on))
+    states = find_states(pulse_train(rng, ROWS, snr, m=0.4, f=0.2, gain=on))
     assert states.modes == 1 and np.mean(states.state == on) >= right
     assert abs(states.null_fraction.value - 0.3) < 3 * states.null_fraction.error
     assert (abs(states.dwell_pulses - [dwell, dwell * 0.7 / 0.3]) < 3 * states.dwell_error).all()
@@ -144,7 +144,7 @@ def test_rows_whose_noise_really_differs_keep_their_errors():
 def test_modes_are_counted_and_labelled(count, snr, m, dwell):
     rng = np.random.default_rng(5)
     mode = switching(rng, count, dwell)
-    states = find_states(pulses(rng, ROWS, snr, m=m, f=m / 2, heights=SHAPES[mode]))
+    states = find_states(pulse_train(rng, ROWS, snr, m=m, f=m / 2, heights=SHAPES[mode]))
     assert states.modes == count and agreement(states.state, mode) > 0.95 and not states.changes
     assert (np.diff(states.fraction[1:]) <= 0).all() and states.fraction.sum() == pytest.approx(1)
     assert states.transition[1:].sum(axis=1) == pytest.approx(1)
@@ -154,7 +154,7 @@ def test_modes_are_counted_and_labelled(count, snr, m, dwell):
 def test_modes_that_no_single_pulse_shows():
     rng = np.random.default_rng(6)
     mode = switching(rng, 2, 200, 4000)
-    profiles = pulses(rng, 4000, 20, m=0.6, f=0.3, heights=np.array([HEIGHTS, [0.85, 0.85, 0.4]])[mode])
+    profiles = pulse_train(rng, 4000, 20, m=0.6, f=0.3, heights=np.array([HEIGHTS, [0.85, 0.85, 0.4]])[mode])
     ratio = profiles[:, 70:75].sum(axis=1) / profiles[:, 61:75].sum(axis=1)
     assert np.mean((ratio > np.median(ratio)) == mode) < 0.75
     states = find_states(profiles)
@@ -167,7 +167,9 @@ def test_modes_under_strong_jitter(m, height, stays):
     found = 0
     for _ in range(4):
         mode = chain(rng, np.diag(1 - leave) + np.fliplr(np.diag(leave)), 4096)
-        states = find_states(pulses(rng, 4096, 50, m=m, f=0.3, heights=np.array([[1, 0.5, 0], [1, height, 0]])[mode]))
+        states = find_states(
+            pulse_train(rng, 4096, 50, m=m, f=0.3, heights=np.array([[1, 0.5, 0], [1, height, 0]])[mode])
+        )
         assert states.modes == 1 or (states.modes == 2 and agreement(states.state, mode) > 0.8)
         found += states.modes == 2
     assert found >= 3  # the hardest of these is found 19 times in 20
@@ -176,7 +178,7 @@ def test_modes_under_strong_jitter(m, height, stays):
 def test_two_humps_of_correlated_jitter_are_no_modes():
     rng = np.random.default_rng(14)
     for _ in range(4):
-        assert find_states(pulses(rng, 3000, 50, m=1.5, memory=0.9, heights=[1, 0.6, 0])).modes == 1
+        assert find_states(pulse_train(rng, 3000, 50, m=1.5, memory=0.9, heights=[1, 0.6, 0])).modes == 1
 
 
 def test_modes_without_any_noise():
@@ -189,7 +191,7 @@ def test_nulls_and_modes_with_gaps_zaps_flags_and_long_rows():
     rng = np.random.default_rng(8)
     mode, on = switching(rng, 2, 60, 3000), emitting(rng, 3000, 0.2, 8)
     rows = np.flatnonzero(np.arange(3000) % 90 < 60)
-    profiles = pulses(rng, 3000, 20, m=0.4, f=0.2, heights=SHAPES[mode], gain=on)[rows]
+    profiles = pulse_train(rng, 3000, 20, m=0.4, f=0.2, heights=SHAPES[mode], gain=on)[rows]
     profiles[::17], flagged = np.nan, np.arange(len(rows)) % 23 == 0
     stack = PulseStack.of(profiles, 10 * rows)
     states = classify_rows(stack.pulse_number, stack.measured, stack.components, stack.mean_profile, flagged=flagged)
@@ -203,7 +205,7 @@ def test_nulls_and_modes_with_gaps_zaps_flags_and_long_rows():
 def test_a_decaying_change_is_measured_and_is_no_mode():
     rng, misses = np.random.default_rng(9), []
     for _ in range(12):
-        states = find_states(pulses(rng, ROWS, 30, m=0.25, f=0.1, heights=changing(500, 150, 1)))
+        states = find_states(pulse_train(rng, ROWS, 30, m=0.25, f=0.1, heights=changing(500, 150, 1)))
         (change,) = states.changes
         assert states.modes == 1 and abs(change.pulse.value - 500) < max(3 * change.pulse.error, 2)
         assert change.profile.argmax() == pytest.approx(0.56 * 128, abs=1.5) and 0.2 < change.size < 0.5
@@ -215,27 +217,29 @@ def test_a_decaying_change_is_measured_and_is_no_mode():
 def test_a_pulsar_that_is_mostly_null_has_no_false_change(null_fraction, null_length):
     rng = np.random.default_rng(17)
     for _ in range(3):
-        assert not find_shape_changes(pulses(rng, 3000, 30, gain=emitting(rng, 3000, null_fraction, null_length)))
+        assert not find_shape_changes(pulse_train(rng, 3000, 30, gain=emitting(rng, 3000, null_fraction, null_length)))
 
 
 def test_a_change_is_found_among_many_nulls():
     rng = np.random.default_rng(18)
     on = emitting(rng, 4000, 0.9, 30)
-    (change,) = find_shape_changes(pulses(rng, 4000, 30, m=0.2, f=0.1, heights=changing(1500, 600, 1, 4000), gain=on))
+    (change,) = find_shape_changes(
+        pulse_train(rng, 4000, 30, m=0.2, f=0.1, heights=changing(1500, 600, 1, 4000), gain=on)
+    )
     assert abs(change.pulse.value - 1500) < 3 * change.pulse.error < 150
     assert abs(change.decay_pulses.value - 600) < 3 * change.decay_pulses.error
 
 
 def test_a_change_that_decays_only_in_part():
     heights = 0.6 * changing(500, 100, 1) + 0.4 * changing(500, np.inf, 1)
-    (change,) = find_shape_changes(pulses(np.random.default_rng(12), ROWS, 60, m=0.1, f=0.05, heights=heights))
+    (change,) = find_shape_changes(pulse_train(np.random.default_rng(12), ROWS, 60, m=0.1, f=0.05, heights=heights))
     assert abs(change.decay_pulses.value - 100) < 3 * change.decay_pulses.error < 80
     assert change.remaining == pytest.approx(0.4, abs=0.12)
 
 
 def test_a_lasting_change_in_a_gap_has_no_decay_and_a_wide_error():
     rows = np.r_[0:600, 800:ROWS]
-    profiles = pulses(np.random.default_rng(10), ROWS, 30, m=0.2, f=0.1, heights=changing(750, np.inf, 1))
+    profiles = pulse_train(np.random.default_rng(10), ROWS, 30, m=0.2, f=0.1, heights=changing(750, np.inf, 1))
     (change,) = find_shape_changes(profiles[rows], rows + 10_000)
     assert not change.decay_pulses
     assert (change.pulse.value, change.pulse.error) == pytest.approx((10_700, 200 / 12**0.5), abs=5)
@@ -249,7 +253,7 @@ def test_a_long_observation_is_searched_in_parts(dwell, monkeypatch):
     mode, on = switching(rng, 2, dwell, 4000) if dwell else np.zeros(4000, int), emitting(rng, 4000, 0.2, 5)
     heights = changing(1001, 200, 1, 4000)
     heights[:, 2] *= 1 + 2 * mode
-    states = find_states(pulses(rng, 4000, 40, m=0.15, f=0.05, heights=heights, gain=on))
+    states = find_states(pulse_train(rng, 4000, 40, m=0.15, f=0.05, heights=heights, gain=on))
     (change,) = states.changes
     assert agreement(states.state, mode, on) > 0.99
     assert abs(states.null_fraction.value - 0.2) < 3 * states.null_fraction.error < 0.07
