@@ -136,6 +136,7 @@ class WideBand(Pulsar):
 @dataclass(frozen=True)
 class Drifter(Pulsar):
     p3_track: np.ndarray  #: (row,), P3 in pulses at each row
+    mean_profile: np.ndarray  #: (bin,), without the trace of the pattern that the rows' own mean keeps
 
 
 @dataclass(frozen=True)
@@ -230,8 +231,9 @@ def _drifter(rng, shapes, p3_track, m, noise):
     profiles = log_normal(rng.normal(size=(len(turns), 1)), m) * shapes(turns)
     profiles += rng.normal(0, noise, profiles.shape)
     cycle = shapes((np.arange(512) + 0.5) / 512)
-    jitter = m * first_order_toas(cycle, cycle.mean(axis=0)).std()
-    return Drifter(profiles, float(jitter), p3_track)
+    mean_profile = cycle.mean(axis=0)
+    jitter = m * first_order_toas(cycle, mean_profile).std()
+    return Drifter(profiles, float(jitter), p3_track, mean_profile)
 
 
 def in_step_ripple(rng, rows, channels=4, bins=128, *, cycles=25, amplitude=0.3, noise=0.1):

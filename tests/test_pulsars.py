@@ -5,18 +5,24 @@ import pulsars
 import pytest
 
 
-def scatter_of_averages(profiles, block):
+def scatter_of_averages(profiles, template, block=100):
     """σ_τ √N for blocks of rows, under a taper that keeps a periodic pattern from leaking in at their ends."""
-    toas = pulsars.first_order_toas(profiles, profiles.mean(axis=0))
+    toas = pulsars.first_order_toas(profiles, template)
     taper = np.hanning(block)
     sums = np.convolve(toas, taper, "valid")
     return sums.std() / np.linalg.norm(taper)
 
 
-@pytest.mark.parametrize("generator", [pulsars.wobbling, pulsars.sawtooth, pulsars.wandering_drifter])
-def test_correlated_pulses_have_the_jitter_that_they_state(generator):
+def test_a_wobbling_pulsar_has_the_jitter_that_it_states():
+    pulsar = pulsars.wobbling(np.random.default_rng(0), 30_000, noise=0)
+    measured = scatter_of_averages(pulsar.profiles, pulsar.profiles.mean(axis=0))
+    assert measured == pytest.approx(pulsar.jitter, rel=0.08)
+
+
+@pytest.mark.parametrize("generator", [pulsars.sawtooth, pulsars.wandering_drifter])
+def test_a_drifter_has_the_jitter_that_it_states(generator):
     pulsar = generator(np.random.default_rng(0), 30_000, p3=7.3, noise=0)
-    assert scatter_of_averages(pulsar.profiles, 100) == pytest.approx(pulsar.jitter, rel=0.08)
+    assert scatter_of_averages(pulsar.profiles, pulsar.mean_profile) == pytest.approx(pulsar.jitter, rel=0.08)
 
 
 def test_the_instrument_hides_a_plain_pulsar():
