@@ -3,42 +3,22 @@
 import dataclasses
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import zarr
 
 from fastjit.errors import InputError
-from fastjit.formats.archives.psrfits import open_psrfits
-from fastjit.formats.archives.psrfits_file import is_search_mode, read_units
 from fastjit.formats.core.arrays import open_array, open_data_array
-from fastjit.formats.core.decoding import find_encoding
-from fastjit.formats.core.files import open_input
 from fastjit.formats.core.observation import Observation, check_period_and_dm
 from fastjit.formats.core.stamps import kind_of
-from fastjit.formats.plain.npy import open_npy
-from fastjit.formats.plain.npz import open_npz
-from fastjit.formats.plain.paas import read_paas
-from fastjit.formats.plain.text import open_text
-from fastjit.formats.recognising import Kind, companion, files_in, find_kind, inf_of, is_zarr, read_head, unrecognised
-from fastjit.formats.search.presto import open_presto
-from fastjit.formats.search.psrfits_search import open_search_psrfits
-from fastjit.formats.search.series import Series, join_series
-from fastjit.formats.search.sigproc import open_sigproc
+from fastjit.formats.format import Format, Hints, Opened
+from fastjit.formats.recognising import files_in, find_format, is_zarr
+from fastjit.formats.search.series import Series
 from fastjit.formats.stores.chunks import Folder, is_url
 from fastjit.formats.stores.plain_zarr import open_plain_zarr
 from fastjit.formats.stores.store import open_dataset, open_store
+from fastjit.formats.unreadable import unrecognised
 from fastjit.limits import MAX_BINS, MIN_BINS
-
-_MODEL_BINS = 1024  # for a paas model, unless others are asked for
-
-
-class Hints(NamedTuple):
-    """What some readers need before they can tell the rows."""
-
-    period: float | None
-    bins: int | None
-    model_bins: int
-    storage_options: dict[str, Any]
 
 
 def open_observation(
@@ -63,7 +43,7 @@ def open_observation(
     """
     if isinstance(source, Observation) and all(item is None for item in (period, dm, polyco, bins, gate, dedisperse)):
         return source
-    found = _open(source, Hints(period, bins, bins or _MODEL_BINS, storage_options or {}))
+    found = _open(source, Hints(period, dm, bins, storage_options=storage_options or {}))
     if isinstance(found, Series):
         if gate is not None or dedisperse is not None:
             raise InputError(f"{found.name}: it is folded into whole rotations; leave out --gate and --dedisperse.")
@@ -83,13 +63,13 @@ def open_observation(
 
 def open_template(source: str | os.PathLike[str], bins: int) -> Observation:
     """The profiles of a template, with any number of bins. A model is drawn with these."""
-    found = _open(source, Hints(None, None, bins, {}))
+    found = _open(source, Hints(template_bins=bins))
     if isinstance(found, Series):
         raise InputError(f"{found.name}: it is a time series; make a template from it with `fastjit template`.")
     return found.overriding(None, None, None, "rotate")  # the rows are summed, so their rotations may mix
 
 
-def _open(source: Any, hints: Hints) -> Observation | Series:
+def _open(source: Any, hints: Hints) -> Opened:
     if isinstance(source, Observation):
         return source
     if isinstance(source, str | os.PathLike):
@@ -107,7 +87,7 @@ def _open(source: Any, hints: Hints) -> Observation | Series:
     return open_array(source)
 
 
-def _open_paths(names: list[str], hints: Hints) -> Observation | Series:
+def _open_paths(names: list[str], hints: Hints) -> Opened:
     if not names:
         raise InputError("No input was given; name a file, a folder or a store.")
     check_period_and_dm(names[0], hints.period, None)
@@ -115,59 +95,40 @@ def _open_paths(names: list[str], hints: Hints) -> Observation | Series:
         raise InputError(f"{names[0]}: a profile cannot have {hints.bins} bins; give {MIN_BINS} to {MAX_BINS}.")
     if len(names) == 1 and (is_url(names[0]) or is_zarr(Path(names[0]))):
         return _open_zarr(names[0], hints.storage_options)
-    files: dict[str, tuple[Path, Kind]] = {}
     skipped: list[Path] = []
-    for path in map(Path, names):
-        for file, kind in (files_in(path, skipped) if path.is_dir() else {path: find_kind(path)}).items():
-            if kind is None:
-                raise unrecognised(file)
-            # A .dat file and its .inf file are one input, whether one is named or both.
-            key = os.path.abspath(inf_of(file) if kind is Kind.DAT else file)  # noqa: PTH100
-            if key not in files or kind is Kind.DAT:
-                files[key] = file, kind
+    files = _find_files(names, skipped)
     name = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
-    found = _open_files(list(files.values()), name, hints)
+    found = _common_format(files).open(list(files), name, hints)
     if not skipped:
         return found
     remark = f"Files of other formats were passed over: {len(skipped)} in all, the first being {skipped[0]}."
     return dataclasses.replace(found, remarks=(*found.remarks, remark))
 
 
-def _open_files(files: list[tuple[Path, Kind]], name: str, hints: Hints) -> Observation | Series:
-    (first, kind), paths = files[0], [path for path, _ in files]
-    for path, other in files[1:]:
-        if other is not kind or kind not in (Kind.FITS, Kind.SIGPROC):
+def _find_files(names: list[str], skipped: list[Path]) -> dict[Path, Format]:
+    """Each file that is named or lies in a named folder, once."""
+    files: dict[Path, Format] = {}
+    seen: set[str] = set()
+    for path in map(Path, names):
+        formats = files_in(path, skipped) if path.is_dir() else {path: find_format(path)}
+        for file, entry in formats.items():
+            if entry is None:
+                raise unrecognised(file)
+            if (absolute := os.path.abspath(file)) not in seen:  # noqa: PTH100
+                seen.add(absolute)
+                files[file] = entry
+    return files
+
+
+def _common_format(files: dict[Path, Format]) -> Format:
+    (first, entry), *others = files.items()
+    for path, other in others:
+        if other is not entry or not entry.joins:
             raise InputError(
-                f"{path}: this {other.value} file cannot be joined to {first}; give PSRFITS files, SIGPROC files, "
+                f"{path}: this {other.name} file cannot be joined to {first}; give PSRFITS files, SIGPROC files, "
                 "or one file of another format."
             )
-    if kind is Kind.FITS and not _is_search_psrfits(first):
-        return open_psrfits(paths, name)
-    if kind is Kind.FITS:
-        if folded := next((path for path in paths if not _is_search_psrfits(path)), None):
-            raise InputError(f"{folded}: it is folded, and {first} holds search-mode data; give one kind.")
-        return join_series([open_search_psrfits(path) for path in paths], name)
-    if kind is Kind.SIGPROC:
-        return join_series([open_sigproc(path) for path in paths], name)
-    if kind in (Kind.INF, Kind.DAT):
-        return open_presto(*((first, companion(first, ".dat")) if kind is Kind.INF else (inf_of(first), first)))
-    if kind is Kind.TEXT:
-        return _open_text(first, hints)
-    return (open_npy if kind is Kind.NPY else open_npz)(first, hints.bins)
-
-
-def _is_search_psrfits(path: Path) -> bool:
-    with open_input(path) as file:
-        return is_search_mode(read_units(file))
-
-
-def _open_text(path: Path, hints: Hints) -> Observation:
-    if (model := read_paas(path, hints.model_bins)) is not None:
-        return open_array(model, str(path))
-    encoding = find_encoding(read_head(path))
-    if encoding and (observation := open_text(path, *encoding, hints.period, hints.bins)):
-        return observation
-    raise unrecognised(path)
+    return entry
 
 
 def _open_zarr(name: str, storage_options: dict[str, Any]) -> Observation:

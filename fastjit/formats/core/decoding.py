@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import stat
 from pathlib import Path
 
 from fastjit.errors import InputError
@@ -19,6 +20,16 @@ _MARKS = {  # the mark of UTF-32 begins with that of UTF-16
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+def read_head(path: Path) -> bytes:
+    try:
+        if stat.S_ISFIFO(path.stat().st_mode):
+            raise InputError(f"{path}: it is a pipe, which can be read only once; save it to a file.")
+    except OSError:
+        pass  # opening it will say why
+    with open_input(path) as file:
+        return file.read(HEAD_BYTES)
 
 
 def find_encoding(head: bytes) -> tuple[str, int] | None:

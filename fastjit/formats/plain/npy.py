@@ -15,6 +15,7 @@ from fastjit.formats.core.arrays import BareCube, bare_observation, cube_shape
 from fastjit.formats.core.cube import Shape, length, reused_buffer
 from fastjit.formats.core.files import open_input, read_strided, stamp
 from fastjit.formats.core.observation import Observation
+from fastjit.formats.format import Format, Hints
 from fastjit.limits import check_samples
 
 MAGIC = b"\x93NUMPY"
@@ -83,10 +84,15 @@ def checked_shape(name: str, layout: Layout, size: int, bins: int | None) -> Sha
     return cube
 
 
-def open_npy(path: Path, bins: int | None) -> Observation:
+def _open(paths: list[Path], name: str, hints: Hints) -> Observation:
+    (path,) = paths
+    bins = hints.bins
     with open_input(path) as file:
         layout = read_layout(str(path), file)
     shape = checked_shape(str(path), layout, path.stat().st_size, bins)
     return bare_observation(
         NpyCube(str(path), shape, layout.dtype, path.absolute(), layout.start, layout.fortran_order)
     )
+
+
+NPY = Format(".npy", lambda _, head: head.startswith(MAGIC), _open, takes_axes=True)

@@ -16,6 +16,7 @@ from fastjit.errors import InputError
 from fastjit.formats.core.arrays import bare_observation, open_array
 from fastjit.formats.core.files import open_input, stamp
 from fastjit.formats.core.observation import Observation
+from fastjit.formats.format import Format, Hints
 from fastjit.formats.plain.inflating import Inflating, Member, check_member
 from fastjit.formats.plain.npy import Layout, NpyCube, checked_shape, read_layout
 from fastjit.limits import MAX_CHANNELS, MIN_BINS
@@ -34,7 +35,9 @@ class DeflatedCube(NpyCube):
         return cast(IO[bytes], Inflating(self.member))
 
 
-def open_npz(path: Path, bins: int | None) -> Observation:
+def _open(paths: list[Path], name: str, hints: Hints) -> Observation:
+    (path,) = paths
+    bins = hints.bins
     try:
         with open_input(path) as file, zipfile.ZipFile(file) as archive:
             entries = {entry.filename[:-4]: entry for entry in archive.infolist() if entry.filename.endswith(".npy")}
@@ -98,3 +101,6 @@ def _with_metadata(observation: Observation, small: dict[str, NDArray[Any]]) -> 
         header = dataclasses.replace(observation.header, reference_frequency=float(frequency.mean()))
         observation = dataclasses.replace(observation, header=header, frequency=frequency)
     return observation.overriding(period, dm)
+
+
+NPZ = Format(".npz", lambda _, head: head.startswith(MAGIC), _open, takes_axes=True)

@@ -11,15 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
-from fastjit.formats.core.arrays import BareCube
+from fastjit.formats.core.arrays import BareCube, open_array
 from fastjit.formats.core.cube import Shape, cut, length
+from fastjit.formats.core.decoding import find_encoding, read_head
 from fastjit.formats.core.files import stamp
 from fastjit.formats.core.observation import Observation
+from fastjit.formats.format import Format, Hints
 from fastjit.formats.plain.number_file import NumberFile, index_numbers
+from fastjit.formats.plain.paas import read_paas
 from fastjit.formats.plain.text_headings import Headings
+from fastjit.formats.unreadable import unrecognised
 from fastjit.limits import MAX_BINS, MIN_BINS
 
 _FLOAT = np.dtype(np.float64)
+_MODEL_BINS = 1024  # for a paas model, unless others are asked for
 _LINES_AT_ONCE = 2**17
 
 
@@ -76,6 +81,16 @@ class ListCube(TextCube):
             if wrong.any():
                 raise _out_of_place(self.numbers, start + int(wrong.argmax()))
         return lines
+
+
+def _open(paths: list[Path], name: str, hints: Hints) -> Observation:
+    (path,) = paths
+    if (model := read_paas(path, hints.template_bins or hints.bins or _MODEL_BINS)) is not None:
+        return open_array(model, name)
+    encoding = find_encoding(read_head(path))
+    if encoding and (observation := open_text(path, *encoding, hints.period, hints.bins)):
+        return observation
+    raise unrecognised(path)
 
 
 def open_text(path: Path, encoding: str, start: int, period: float | None, bins: int | None) -> Observation | None:
@@ -176,3 +191,6 @@ def _out_of_place(numbers: NumberFile, index: int) -> InputError:
         f"{numbers.source.name}: line {numbers.line_number(index)} is not the bin that should come next; "
         "lines are missing or out of order, so write it again."
     )
+
+
+TEXT = Format("text", lambda _, head: find_encoding(head) is not None, _open, takes_axes=True)
