@@ -15,7 +15,7 @@ from fastjit.errors import InputError
 from fastjit.formats.core.decoding import read_text
 from fastjit.model.model import PRESETS, Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it only adds keys to version 1, so one reader serves both
 _KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text in quotes"}
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fastjit.formats.core.cube import Calibration, Cube, Shape, cut, length, reused_buffer, within
 from fastjit.formats.core.observation import SECONDS_PER_DAY, Header, Observation, Rows, dispersion_delay
 from fastjit.model.emission import emission, scintillation, self_noise
-from fastjit.model.interference import add_interference
+from fastjit.model.interference import add_interference, drop_out
 from fastjit.model.model import Model
 from fastjit.model.simulation import NOISE_TILE, Simulation
 
@@ -98,13 +98,16 @@ class SimulatedCube(Cube):
 
     def _observe(self, tile: Simulation, channels: slice, samples: NDArray[np.float32]) -> NDArray[np.float32]:
         """Turn a tile's unit noise into its samples."""
-        model, (gain, noise) = tile.model, self._levels
+        model = tile.model
+        gain, noise = self._levels
         envelope = self._emission(tile, channels) * (gain[channels] * scintillation(tile, channels))[..., None]
         samples *= noise
         if model.self_noise:
             envelope += self_noise(tile, channels, model.self_noise, envelope, samples)
         samples += envelope
-        add_interference(tile, channels, noise, model.dm * model.dedispersed * self.unit_delay[channels], samples)
+        removed_delay = model.dm * model.dedispersed * self.unit_delay[channels]
+        add_interference(tile, channels, noise, removed_delay, samples)
+        drop_out(tile, noise, samples)
         return samples
 
 
@@ -143,4 +146,5 @@ def draw_profiles(model: Model, seed: int = 0) -> NDArray[np.float32]:
 def _is_bounded(model: Model) -> bool:
     """Whether the amplitudes of one pulse and the noise limit a row's samples."""
     rescaled = model.evolving or model.chromatic_jitter or model.scintillation or model.subpulses or model.self_noise
-    return not (rescaled or model.pulses_per_row > 1 or model.impulses or model.narrowband or model.ripple)
+    disturbed = model.impulses or model.narrowband or model.ripple or model.dropouts
+    return not (rescaled or disturbed or model.pulses_per_row > 1)

@@ -27,6 +27,7 @@ _LEFT_OUT = {
     "changes": "abrupt changes",
     "impulses": "impulses",
     "narrowband": "narrow-band interference",
+    "dropouts": "dropouts",
 }
 _ROUNDING = 1e-12  # cycles; less jitter than this is none
 
@@ -88,6 +89,10 @@ def _warnings(model: Model, pulses: int, width: float, error: float) -> list[str
     if left_out := [words for name, words in _LEFT_OUT.items() if getattr(model, name)]:
         warnings.append(f"The prediction leaves out the model's {', '.join(left_out)}.")
     memory = [model.correlation_pulses, *(state.dwell_pulses for state in (*model.modes, model.nulls) if state)]
+    if model.wobble:
+        memory.append(model.wobble.memory_pulses)
+    if model.subpulses and model.subpulses.wander:
+        memory.append(model.subpulses.wander_pulses)
     if pulses < max(30, 10 * max(memory)):
         warnings.append(f"The jitter is the limit for long averages, which a profile of {pulses} may not reach.")
     if error > 0.2 * width:

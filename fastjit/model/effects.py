@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 from fastjit.model.components import require
 
+LONGEST_MEMORY = 10_000  # pulses; a prediction sums over lags until a correlation has died away
+_SHARPEST = 16  # each step costs a harmonic of the subpulses to draw
+
 
 def _positive(owner: object, *names: str) -> None:
     for name in names:
@@ -18,6 +21,10 @@ def _finite(owner: object, *names: str) -> None:
 
 def _share(owner: object, name: str) -> None:
     require(0 <= getattr(owner, name) <= 1, name, getattr(owner, name), "0 to 1")
+
+
+def _memory(owner: object, name: str) -> None:
+    require(0 <= getattr(owner, name) <= LONGEST_MEMORY, name, getattr(owner, name), f"0 to {LONGEST_MEMORY}")
 
 
 def _check_reshaping(owner: "Mode | Change") -> None:
@@ -76,17 +83,52 @@ class Change:
 
 
 @dataclass(frozen=True)
+class Wobble:
+    """A normal shift of the whole pulse, which correlates as exp(−Δn / memory_pulses) · cos(2π Δn / period_pulses)."""
+
+    rms: float  #: cycles, at the band's centre
+    memory_pulses: float = 0.0  #: with 0 every pulse has its own
+    period_pulses: float = math.inf
+
+    def __post_init__(self) -> None:
+        _positive(self, "rms")
+        _memory(self, "memory_pulses")
+        require(self.period_pulses >= 2, "period_pulses", self.period_pulses, "2 or more")
+
+
+@dataclass(frozen=True)
 class Subpulses:
-    """Pulse n is multiplied by 1 + depth · cos 2π(φ / p2 − n / p3), with φ counted from the first component."""
+    """Pulse n is multiplied by 1 + depth · cos θ, with θ = 2π(φ / p2 − n / p3) and φ counted from the first component.
+
+    Sharper subpulses have (1 + cos θ)^sharpness, scaled to a mean of 1, in place of 1 + cos θ.
+    """
 
     p3: float  #: pulses between drift bands
     p2: float = math.inf  #: cycles between subpulses; positive if they come later and later, infinite if they stand
     depth: float = 1.0
+    sharpness: int = 1
+    wander: float = 0.0  #: the rms of the rate 1 / P3 over its mean
+    wander_pulses: float = 100.0  #: the e-folding time of that rate's correlation
 
     def __post_init__(self) -> None:
-        _positive(self, "p3")
+        _positive(self, "p3", "wander_pulses")
         require(abs(self.p2) > 0, "p2", self.p2, "a number of cycles other than 0")
         _share(self, "depth")
+        _share(self, "wander")
+        _memory(self, "wander_pulses")
+        whole = self.sharpness in range(1, _SHARPEST + 1)
+        require(whole, "sharpness", self.sharpness, f"a whole number from 1 to {_SHARPEST}")
+        # Aliased harmonics could fall on one another, and then their jitter would not add in quadrature.
+        resolved = self.sharpness == 1 or self.p3 > 2 * self.sharpness
+        require(resolved, "sharpness", self.sharpness, "1, or less than half of p3")
+
+    @property
+    def harmonic_depths(self) -> tuple[float, ...]:
+        """The factors on cos θ, cos 2θ and so on."""
+        power = int(self.sharpness)
+        mean = math.comb(2 * power, power)
+        shares = [2 * math.comb(2 * power, power - harmonic) / mean for harmonic in range(1, power + 1)]
+        return tuple(self.depth * share for share in shares)
 
 
 @dataclass(frozen=True)
@@ -157,6 +199,22 @@ class Narrowband:
         require(0 <= self.bandwidth < math.inf, "bandwidth", self.bandwidth, "0 MHz or more")
         require(0 < self.fraction <= 1, "fraction", self.fraction, "a number above 0 and up to 1")
         _check_spells(self.fraction, self.dwell_rows, "dwell_rows")
+
+
+@dataclass(frozen=True)
+class Dropouts:
+    """Spells in which the receiver's gain falls, and with it the pulse, the noise and the baseline."""
+
+    fraction: float  #: of the rows
+    dwell_rows: float = 3.0  #: the mean length of a dropout
+    gain: float = 0.1  #: what is left of everything
+    baseline: float = 10.0  #: the system's level, which the samples have had taken off, over a channel's noise
+
+    def __post_init__(self) -> None:
+        require(0 < self.fraction < 1, "fraction", self.fraction, "a number between 0 and 1")
+        _check_spells(self.fraction, self.dwell_rows, "dwell_rows")
+        _share(self, "gain")
+        require(0 <= self.baseline <= 1e6, "baseline", self.baseline, "0 to 1e6")
 
 
 @dataclass(frozen=True)

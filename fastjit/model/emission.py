@@ -1,12 +1,14 @@
 """The pulsar's own signal in one tile: a section of a simulation, and some of its channels."""
 
+import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from fastjit.model.components import columns, gaussian, mean_profile
+from fastjit.model.components import Component, columns, gaussian, mean_profile
 from fastjit.model.effects import SelfNoise
 from fastjit.model.processes import Stream, deviates_at, scintillation_gain
 from fastjit.model.simulation import Simulation, every_pulse
@@ -24,46 +26,79 @@ def emission(tile: Simulation, channels: slice, delay: NDArray[np.float64]) -> N
     model = tile.model
     amplitude, phase = channel_pulses(tile, channels)
     ratio = model.frequency[channels] / model.centre if model.evolving else np.ones(1)
-    shape = len(tile.pulse_number), model.pulses_per_row, -1
+    by_row = len(tile.pulse_number), model.pulses_per_row, -1
     profiles = np.zeros(1)
     for index, part in enumerate(model.components):
-        heights, centres = amplitude[..., index].reshape(shape), phase[..., index].reshape(shape)
-        width, late = part.width * ratio**part.width_index, delay + part.phase_slope * np.log(ratio)
-        profile = _average(heights, centres, width, late, model.bins)
-        if model.subpulses:
-            turn = 2 * np.pi * (every_pulse(tile.pulse_number, model) / model.subpulses.p3 % 1).reshape(shape)
-            moved = model.drift * (tile.pulse_number[:, None] + (model.pulses_per_row - 1) / 2) + delay
-            longitude = model.longitude(part, np.arange(model.bins) / model.bins - moved[..., None])
-            carrier = 2 * np.pi * longitude / model.subpulses.p2
-            profile = profile + model.subpulses.depth * sum(
-                wave(carrier) * _average(heights * wave(turn), centres, width, late, model.bins)
-                for wave in (np.cos, np.sin)
-            )
-        profiles = profiles + (profile * ratio[:, None] ** part.spectral_index if part.spectral_index else profile)
+        heights = amplitude[..., index].reshape(by_row)
+        average = functools.partial(
+            _average,
+            centres=phase[..., index].reshape(by_row),
+            width=part.width * ratio**part.width_index,
+            delay=delay + part.phase_slope * np.log(ratio),
+            bins=model.bins,
+        )
+        profile = average(heights)
+        for depth, carrier, turn in _subpulse_harmonics(tile, part, delay):
+            # cos(carrier − turn) splits into factors of the bin alone and of the pulse alone.
+            even = np.cos(carrier) * average(heights * np.cos(turn))
+            odd = np.sin(carrier) * average(heights * np.sin(turn))
+            profile = profile + depth * (even + odd)
+        if part.spectral_index:
+            profile = profile * ratio[:, None] ** part.spectral_index
+        profiles = profiles + profile
     return profiles
+
+
+def _subpulse_harmonics(
+    tile: Simulation, part: Component, delay: NDArray[np.float64]
+) -> Iterator[tuple[float, NDArray[np.float64], NDArray[np.float64]]]:
+    """Each one's depth, and its angle in radians: across (row, channel, bin), and at each (row, pulse, 1)."""
+    model = tile.model
+    if not model.subpulses or tile.subpulse_turn is None:
+        return
+    middle = tile.pulse_number[:, None] + (model.pulses_per_row - 1) / 2
+    moved = model.drift_at(middle) + delay
+    longitude = model.longitude(part, np.arange(model.bins) / model.bins - moved[..., None])
+    carrier = 2 * np.pi * longitude / model.subpulses.p2
+    turn = 2 * np.pi * tile.subpulse_turn.reshape(-1, model.pulses_per_row, 1)
+    for harmonic, depth in enumerate(model.subpulses.harmonic_depths, 1):
+        yield depth, harmonic * carrier, harmonic * turn
 
 
 def channel_pulses(tile: Simulation, channels: slice) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The (pulse, channel, component) amplitudes and phases, without the steady evolution across the band."""
-    model, amplitude, phase = tile.model, tile.amplitude[:, None], tile.phase[:, None]
+    model = tile.model
+    amplitude = tile.amplitude[:, None]
+    phase = tile.phase[:, None]
     if tile.deviates is None:
         return amplitude, phase
-    frequency, central = model.frequency[channels], tile.deviates[:, :, None]
-    local = central
-    if scale := model.decorrelation_bandwidth:
-        # White noise smoothed along frequency, and then made to pass through the deviates at the band's centre.
-        nodes = np.arange(model.band[0] - 3 * scale, model.band[1] + 3.5 * scale, scale / 2)
-        kernel = np.exp(-(((np.append(frequency, model.centre)[:, None] - nodes) / scale) ** 2))
-        kernel /= np.linalg.norm(kernel, axis=1, keepdims=True)
-        number, shape = every_pulse(tile.pulse_number, model), (2, len(nodes), len(model.components))
-        field = kernel @ deviates_at(Stream.DECORRELATION, tile.seed, number, shape, model.correlation_pulses)
-        local = field[:, :, :-1] + (kernel[:-1] @ kernel[-1])[:, None] * (central - field[:, :, -1:])
+    frequency = model.frequency[channels]
+    central = tile.deviates[:, :, None]
+    local = _channel_deviates(tile, frequency, central)
     _, width, _, modulation, jitter = columns(model.components)
+    amplitude = amplitude * np.exp(np.sqrt(np.log1p(modulation**2)) * (local[:, 0] - central[:, 0]))
     growth = (frequency[:, None] / model.centre) ** model.jitter_index
-    return (
-        amplitude * np.exp(np.sqrt(np.log1p(modulation**2)) * (local[:, 0] - central[:, 0])),
-        phase + jitter * width * (growth * local[:, 1] - central[:, 1]),
-    )
+    phase = phase + jitter * width * (growth * local[:, 1] - central[:, 1])
+    if tile.wobble is not None:
+        phase += tile.wobble[:, None, None] * (growth - 1)
+    return amplitude, phase
+
+
+def _channel_deviates(
+    tile: Simulation, frequency: NDArray[np.float64], central: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """(pulse, 2, channel, component): white noise smoothed along frequency, which is `central` at the band's centre."""
+    model = tile.model
+    if not (scale := model.decorrelation_bandwidth):
+        return central
+    nodes = np.arange(model.band[0] - 3 * scale, model.band[1] + 3.5 * scale, scale / 2)
+    kernel = np.exp(-(((np.append(frequency, model.centre)[:, None] - nodes) / scale) ** 2))
+    kernel /= np.linalg.norm(kernel, axis=1, keepdims=True)
+    number = every_pulse(tile.pulse_number, model)
+    shape = 2, len(nodes), len(model.components)
+    field = kernel @ deviates_at(Stream.DECORRELATION, tile.seed, number, shape, model.correlation_pulses)
+    correlation_with_centre = kernel[:-1] @ kernel[-1]
+    return field[:, :, :-1] + correlation_with_centre[:, None] * (central - field[:, :, -1:])
 
 
 def scintillation(tile: Simulation, channels: slice) -> NDArray[np.float64]:

@@ -1,4 +1,4 @@
-"""Interference in one tile: a section of a simulation, and some of its channels."""
+"""Interference and dropouts in one tile: a section of a simulation, and some of its channels."""
 
 import numpy as np
 import scipy.special
@@ -39,6 +39,15 @@ def add_interference(
         else:
             wave = random.standard_normal((len(samples), len(inside), model.bins))
         samples[:, inside] += source.strength * noise * tile.transmitting[:, index, None, None] * wave
+
+
+def drop_out(tile: Simulation, noise: float, samples: NDArray[np.float32]) -> None:
+    """Lower the gain of the rows that lie in dropouts, among (row, channel, bin) samples whose noise has this rms."""
+    dropouts = tile.model.dropouts
+    if not dropouts or tile.dropout is None:
+        return
+    system = dropouts.baseline * noise
+    samples[tile.dropout] = dropouts.gain * (samples[tile.dropout] + system) - system
 
 
 def folded_amplitude(model: Model, ripple: Ripple, pulses: int | None = None) -> float:

@@ -1,5 +1,6 @@
 """A pulsar and how it is observed."""
 
+import dataclasses
 import itertools
 import math
 from dataclasses import dataclass
@@ -10,8 +11,10 @@ from numpy.typing import NDArray
 from fastjit.limits import MAX_BINS, MAX_CHANNELS, MIN_BINS
 from fastjit.model.components import Component, require
 from fastjit.model.effects import (
+    LONGEST_MEMORY,
     Change,
     DmVariation,
+    Dropouts,
     Impulses,
     Mode,
     Narrowband,
@@ -20,10 +23,13 @@ from fastjit.model.effects import (
     Scintillation,
     SelfNoise,
     Subpulses,
+    Wobble,
 )
 
 _EDGE = 0.02  # of the band: the scale on which the pulsar fades outside the usable part
-MOST_PULSES, MOST_PULSES_PER_ROW = 10**8, 10**6
+MOST_PULSES = 10**8
+MOST_PULSES_PER_ROW = 10**6
+_WIDEST_WOBBLE = 10  # widths of the narrowest component; the series for the true jitter converges within it
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,9 @@ class Model:
     impulses: Impulses | None = None
     narrowband: tuple[Narrowband, ...] = ()
     ripple: tuple[Ripple, ...] = ()
+    drift_curvature: float = 0.0  #: what `drift` gains with each pulse, in cycles per pulse²
+    wobble: Wobble | None = None
+    dropouts: Dropouts | None = None
 
     def __post_init__(self) -> None:
         for name in ("components", "band", "usable_band", "modes", "changes", "narrowband", "ripple"):
@@ -75,6 +84,7 @@ class Model:
         require(self.snr > 0, "snr", self.snr, "a positive number")
         require(0 < self.period < math.inf, "period", self.period, "a positive number of seconds")
         require(math.isfinite(self.drift), "drift", self.drift, "a number of cycles per pulse")
+        require(abs(self.drift_curvature) <= 1, "drift_curvature", self.drift_curvature, "-1 to 1 cycles per pulse²")
         for name, band in (("band", self.band), ("usable_band", self.usable_band or self.band)):
             require(
                 len(band) == 2 and 0 < band[0] < band[1] < math.inf, name, band, "a low and a high frequency in MHz"
@@ -83,10 +93,13 @@ class Model:
         require(self.block_pulses is None or self.block_pulses >= 1, "block_pulses", self.block_pulses, "1 or more")
         require(1 <= self.gap_pulses <= 1e10, "gap_pulses", self.gap_pulses, "1 to 1e10")
         require(0 <= self.start_mjd <= 10**6, "start_mjd", self.start_mjd, "0 to 1000000")
-        self._check_effects()
+        self._check_variation()
+        self._check_states()
+        self._check_interference()
 
-    def _check_effects(self) -> None:
-        require(0 <= self.correlation_pulses <= 1e4, "correlation_pulses", self.correlation_pulses, "0 to 10000")
+    def _check_variation(self) -> None:
+        memory = self.correlation_pulses
+        require(0 <= memory <= LONGEST_MEMORY, "correlation_pulses", memory, f"0 to {LONGEST_MEMORY}")
         require(0 <= self.common_modulation <= 100, "common_modulation", self.common_modulation, "0 to 100")
         require(abs(self.jitter_index) <= 20, "jitter_index", self.jitter_index, "-20 to 20")
         low, high = self.band
@@ -96,21 +109,29 @@ class Model:
         if self.chromatic_jitter:
             expected = "up to 10000 where jitter changes with frequency"
             require(self.pulses_per_row <= 10**4, "pulses_per_row", self.pulses_per_row, expected)
+        if self.wobble:
+            most = _WIDEST_WOBBLE * min(part.width for part in self.components)
+            expected = f"up to {most:g} cycles, which is {_WIDEST_WOBBLE} times the narrowest width"
+            require(self.wobble.rms <= most, "the wobble's rms", self.wobble.rms, expected)
+        for part in self.components if self.evolving else ():
+            widest = max(part.width * (edge / self.centre) ** part.width_index for edge in self.band)
+            require(widest <= 0.5, "width_index", part.width_index, "one that keeps the width within 0.5 cycles")
+
+    def _check_states(self) -> None:
         count = len(self.components)
         for entry, name in itertools.product((*self.modes, *self.changes), ("scales", "shifts")):
             values = getattr(entry, name)
             require(len(values) in (0, count), name, list(values), f"one for each of the {count} components")
         shining = not self.modes or any(any(mode.scales or [1]) for mode in self.modes)
         require(shining, "every scale of every mode", 0, "one above 0")
+
+    def _check_interference(self) -> None:
+        low, high = self.band
         for source in self.narrowband:
-            require(
-                low <= source.frequency <= high, "a narrowband frequency", source.frequency, f"{low:g} to {high:g} MHz"
-            )
+            inside = low <= source.frequency <= high
+            require(inside, "a narrowband frequency", source.frequency, f"{low:g} to {high:g} MHz")
         if self.impulses or self.narrowband:
             require(self.snr < math.inf, "snr", self.snr, "a finite one, since interference is measured in noise")
-        for part in self.components if self.evolving else ():
-            widest = max(part.width * (edge / self.centre) ** part.width_index for edge in self.band)
-            require(widest <= 0.5, "width_index", part.width_index, "one that keeps the width within 0.5 cycles")
 
     @property
     def centre(self) -> float:
@@ -144,6 +165,15 @@ class Model:
         """Whether a pulse departs from the mean differently in each channel."""
         return bool(self.decorrelation_bandwidth or self.jitter_index)
 
+    def drift_at(self, number: NDArray[np.integer | np.floating]) -> NDArray[np.float64]:
+        """How many cycles late the folding period's error makes the pulses of these numbers."""
+        turns = np.asarray(number, np.float64)
+        return self.drift * turns + self.drift_curvature / 2 * turns**2
+
+    def wobble_at(self, frequency: float) -> float:
+        """The wobble's rms in cycles at a frequency in MHz."""
+        return self.wobble.rms * (frequency / self.centre) ** self.jitter_index if self.wobble else 0.0
+
     def longitude(self, part: Component, phase: NDArray[np.float64]) -> NDArray[np.float64]:
         """Phases counted from the first component, with the wrap opposite `part`."""
         return (phase - part.phase + 0.5) % 1 + (part.phase - self.components[0].phase + 0.5) % 1 - 1
@@ -160,6 +190,14 @@ class Model:
                 part.jitter * ratio ** (self.jitter_index - part.width_index),
             )
             for part in self.components
+        )
+
+    def mean_components_at(self, frequency: float) -> tuple[Component, ...]:
+        """The same with the wobble counted as their own jitter, which gives the right mean profile."""
+        wobble = self.wobble_at(frequency)
+        return tuple(
+            dataclasses.replace(part, jitter=math.hypot(part.jitter, wobble / part.width))
+            for part in self.components_at(frequency)
         )
 
 

@@ -31,6 +31,9 @@ class Stream(enum.IntEnum):
     TRANSMISSIONS = 11
     NARROWBAND = 12
     BRIGHTNESS = 13
+    WOBBLE = 14
+    WANDER = 15
+    DROPOUTS = 16
 
     def generator(self, seed: int, *place: int) -> np.random.Generator:
         return np.random.default_rng([seed, self.value, *place])

@@ -16,6 +16,10 @@ from fastjit.model.processes import Stream, correlated, log_normal, markov_state
 NOISE_TILE = 16, 64
 _PAIRS = 2**15  # of deviates at a time, so that they stay in cache
 
+#: The arrays of a Simulation that have an entry for each row, and for each pulse.
+_BY_ROW = "pulse_number", "dm_offset", "impulse_phase", "transmitting", "dropout"
+_BY_PULSE = "amplitude", "phase", "state", "deviates", "wobble", "subpulse_turn", "subpulse_rate"
+
 
 @dataclass(frozen=True)
 class Simulation:
@@ -28,9 +32,13 @@ class Simulation:
     phase: NDArray[np.float64]  # (pulse, component): each centre in cycles, drift included
     state: NDArray[np.int64] | None  # (pulse,): 0 in a null, else the mode from 1
     deviates: NDArray[np.float64] | None  # (pulse, 2, component), behind the amplitudes and the phases
+    wobble: NDArray[np.float64] | None  # (pulse,): the part of `phase` that it makes
+    subpulse_turn: NDArray[np.float64] | None  # (pulse,): how far through P3 the pattern is, from 0 to 1
+    subpulse_rate: NDArray[np.float64] | None  # (pulse,): 1 / P3, where it wanders
     dm_offset: NDArray[np.float64] | None  # (row,)
     impulse_phase: NDArray[np.float64] | None  # (row,), NaN where there is none
     transmitting: NDArray[np.bool_] | None  # (row, transmitter)
+    dropout: NDArray[np.bool_] | None  # (row,)
     first: int = 0
 
     @classmethod
@@ -41,28 +49,48 @@ class Simulation:
         first_pulse = _first_pulses(model, seed)
         number = every_pulse(first_pulse, model)
         centre, width, height, modulation, jitter = columns(model.components)
-        heights, phases = (
-            correlated(
-                stream.generator(seed).standard_normal((len(number), len(centre))), number, model.correlation_pulses
-            )
-            for stream in (Stream.AMPLITUDES, Stream.PHASES)
-        )
-        amplitude = height * log_normal(modulation, heights)
+
+        amplitude_deviates = _component_deviates(model, Stream.AMPLITUDES.generator(seed), number)
+        amplitude = height * log_normal(modulation, amplitude_deviates)
         if model.common_modulation:
             common = Stream.BRIGHTNESS.generator(seed).standard_normal((model.pulses, 1))
             amplitude *= log_normal(model.common_modulation, common).repeat(model.pulses_per_row, axis=0)
-        phase = centre + jitter * width * phases + model.drift * number[:, None]
+
+        phase_deviates = _component_deviates(model, Stream.PHASES.generator(seed), number)
+        phase = centre + jitter * width * phase_deviates + model.drift_at(number)[:, None]
+        wobble = _wobble(model, seed, number)
+        if wobble is not None:
+            phase += wobble[:, None]
+
         state = _switch_states(model, seed, number, amplitude, phase)
-        deviates = np.stack([heights, phases], axis=1) if model.chromatic_jitter else None
-        dm_offset = _dm_offsets(model, seed, first_pulse)
-        return cls(model, seed, first_pulse, amplitude, phase, state, deviates, dm_offset, *_interference(model, seed))
+        subpulse_rate = _wandering_rates(model, seed, number)
+        return cls(
+            model=model,
+            seed=seed,
+            pulse_number=first_pulse,
+            amplitude=amplitude,
+            phase=phase,
+            state=state,
+            deviates=np.stack([amplitude_deviates, phase_deviates], axis=1) if model.chromatic_jitter else None,
+            wobble=wobble,
+            subpulse_turn=_subpulse_turns(model, number, subpulse_rate),
+            subpulse_rate=subpulse_rate,
+            dm_offset=_dm_offsets(model, seed, first_pulse),
+            impulse_phase=_impulse_phases(model, seed),
+            transmitting=_transmissions(model, seed),
+            dropout=_dropouts(model, seed),
+        )
 
     def section(self, rows: slice) -> Simulation:
         """Only what these rows need."""
-        start, stop, each = rows.start - self.first, rows.stop - self.first, self.model.pulses_per_row
-        spans = dict.fromkeys(("pulse_number", "dm_offset", "impulse_phase", "transmitting"), slice(start, stop))
-        spans |= dict.fromkeys(("amplitude", "phase", "state", "deviates"), slice(start * each, stop * each))
-        kept = {name: values[span] for name, span in spans.items() if (values := getattr(self, name)) is not None}
+        own_rows = slice(rows.start - self.first, rows.stop - self.first)
+        each = self.model.pulses_per_row
+        own_pulses = slice(own_rows.start * each, own_rows.stop * each)
+        kept = {}
+        for names, span in ((_BY_ROW, own_rows), (_BY_PULSE, own_pulses)):
+            for name in names:
+                if (values := getattr(self, name)) is not None:
+                    kept[name] = values[span]
         return dataclasses.replace(self, first=rows.start, **kept)
 
     @property
@@ -116,6 +144,39 @@ def _first_pulses(model: Model, seed: int) -> NDArray[np.int64]:
     return number + np.concatenate([[0], np.cumsum(gaps)])[block]
 
 
+def _component_deviates(model: Model, random: np.random.Generator, number: NDArray[np.int64]) -> NDArray[np.float64]:
+    white = random.standard_normal((len(number), len(model.components)))
+    return correlated(white, number, model.correlation_pulses)
+
+
+def _wobble(model: Model, seed: int, number: NDArray[np.int64]) -> NDArray[np.float64] | None:
+    if not (wobble := model.wobble):
+        return None
+    white = Stream.WOBBLE.generator(seed).standard_normal((len(number), 2))
+    in_phase, in_quadrature = correlated(white, number, wobble.memory_pulses).T
+    angle = 2 * np.pi * number / wobble.period_pulses
+    return wobble.rms * (in_phase * np.cos(angle) + in_quadrature * np.sin(angle))
+
+
+def _wandering_rates(model: Model, seed: int, number: NDArray[np.int64]) -> NDArray[np.float64] | None:
+    subpulses = model.subpulses
+    if not (subpulses and subpulses.wander):
+        return None
+    white = Stream.WANDER.generator(seed).standard_normal(len(number))
+    return (1 + subpulses.wander * correlated(white, number, subpulses.wander_pulses)) / subpulses.p3
+
+
+def _subpulse_turns(
+    model: Model, number: NDArray[np.int64], wandering_rate: NDArray[np.float64] | None
+) -> NDArray[np.float64] | None:
+    if not model.subpulses:
+        return None
+    if wandering_rate is None:
+        return number / model.subpulses.p3 % 1
+    elapsed = np.diff(number, prepend=0)  # a gap is crossed at the rate of the pulse after it
+    return np.cumsum(wandering_rate * elapsed % 1) % 1
+
+
 def _switch_states(
     model: Model, seed: int, number: NDArray[np.int64], amplitude: NDArray[np.float64], phase: NDArray[np.float64]
 ) -> NDArray[np.int64] | None:
@@ -145,13 +206,26 @@ def _dm_offsets(model: Model, seed: int, number: NDArray[np.int64]) -> NDArray[n
     return dm.offset + dm.rate * time + dm.rms * wander
 
 
-def _interference(model: Model, seed: int) -> tuple[NDArray[np.float64] | None, NDArray[np.bool_] | None]:
-    impulse_phase = None
-    if model.impulses:
-        chance, phase = Stream.IMPULSES.generator(seed).random((model.pulses, 2)).T
-        impulse_phase = np.where(chance < model.impulses.fraction, phase, np.nan)
-    transmitting = [
-        spells(Stream.TRANSMISSIONS.generator(seed, index), source.fraction, source.dwell_rows, np.arange(model.pulses))
-        for index, source in enumerate(model.narrowband)
-    ]
-    return impulse_phase, np.stack(transmitting, axis=1) if transmitting else None
+def _impulse_phases(model: Model, seed: int) -> NDArray[np.float64] | None:
+    if not model.impulses:
+        return None
+    chance, phase = Stream.IMPULSES.generator(seed).random((model.pulses, 2)).T
+    return np.where(chance < model.impulses.fraction, phase, np.nan)
+
+
+def _transmissions(model: Model, seed: int) -> NDArray[np.bool_] | None:
+    if not model.narrowband:
+        return None
+    rows = np.arange(model.pulses)
+    transmitting = np.empty((model.pulses, len(model.narrowband)), bool)
+    for index, source in enumerate(model.narrowband):
+        random = Stream.TRANSMISSIONS.generator(seed, index)
+        transmitting[:, index] = spells(random, source.fraction, source.dwell_rows, rows)
+    return transmitting
+
+
+def _dropouts(model: Model, seed: int) -> NDArray[np.bool_] | None:
+    if not model.dropouts:
+        return None
+    random = Stream.DROPOUTS.generator(seed)
+    return spells(random, model.dropouts.fraction, model.dropouts.dwell_rows, np.arange(model.pulses))

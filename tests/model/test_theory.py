@@ -15,9 +15,11 @@ from fastjit import Component, Model, theory
 from fastjit.formats.simulated import draw_profiles
 from fastjit.model import effects
 from fastjit.model.components import gaussian
-from fastjit.model.expected import band_profile, expected_findings
+from fastjit.model.expected import band_profile, channel_jitter, expected_findings, jitter_frequency_index
+from fastjit.model.simulation import Simulation
+from fastjit.model.truth import truth_of
 
-MODELS = Path(__file__).parents[1] / "docs" / "models"
+MODELS = Path(__file__).parents[2] / "docs" / "models"
 WIDTH, BINS = 0.0425, 128
 UNLIKE = Component(0.45, 0.03, 1.0, 0.8, 0.3), Component(0.53, 0.04, 0.6, 0.5, 0.5)
 SHAPES = np.array([part.amplitude * gaussian(BINS, part.phase, part.width) for part in UNLIKE])
@@ -188,6 +190,11 @@ MODES = effects.Mode(6), effects.Mode(3, scales=(0.3, 2), shifts=(0, 0.01))
         {"subpulses": effects.Subpulses(2, 0.5)},
         {"common_modulation": 0.8, "correlation_pulses": 1},
         {"channels": 3, "decorrelation_bandwidth": 100, "jitter_index": -3},
+        {"wobble": effects.Wobble(0.03, 4, 12), "nulls": effects.Nulls(0.3, 4)},
+        {"wobble": effects.Wobble(0.02, 2), "channels": 2, "jitter_index": -4},
+        {"subpulses": effects.Subpulses(10.6, -0.2, sharpness=3)},
+        {"subpulses": effects.Subpulses(8, 0.15, sharpness=2, wander=0.5, wander_pulses=5)},
+        {"subpulses": effects.Subpulses(5.3, 0.15, wander=0.2, wander_pulses=10), "wobble": effects.Wobble(0.02, 3, 5)},
     ],
     ids=lambda fields: "+".join(fields),
 )
@@ -200,6 +207,47 @@ def test_long_run_jitter_is_that_of_simulated_averages(fields):
     measured = theory.projected_toa_shift(profiles - template, template).std() * np.sqrt(106)
     assert theory.long_run_jitter(model) == pytest.approx(measured, rel=2.2 / np.sqrt(rows))
     assert theory.long_run_jitter(model) != pytest.approx(theory.exact_jitter(UNLIKE), rel=0.15)
+
+
+@pytest.mark.parametrize(("memory", "period"), [(0, np.inf), (6, 12), (30, 2), (10_000, np.inf)])
+def test_a_small_wobble_jitters_by_its_power_at_zero_frequency(memory, period):
+    kept = np.exp(-1 / memory) if memory else 0
+    power = (1 - kept**2) / (1 - 2 * kept * np.cos(2 * np.pi / period) + kept**2)
+    model = Model([Component(0.5, 0.03)], wobble=effects.Wobble(1e-5, memory, period))
+    assert theory.long_run_jitter(model) == pytest.approx(1e-5 * np.sqrt(power), rel=1e-4)
+
+
+@pytest.mark.parametrize("f", [0.1, 1, 5])
+def test_one_component_cannot_tell_a_wobble_from_its_own_jitter(f):
+    wobbling = Model([Component(0.5, 0.02)], wobble=effects.Wobble(f * 0.02, 3))
+    jittering = Model([Component(0.5, 0.02, jitter=f)], correlation_pulses=3)
+    assert theory.long_run_jitter(wobbling) == pytest.approx(theory.long_run_jitter(jittering), rel=1e-3)
+
+
+def test_steady_subpulses_jitter_only_if_they_wander():
+    def model(wander):
+        subpulses = effects.Subpulses(8, 0.15, sharpness=2, wander=wander, wander_pulses=5)
+        return Model([Component(0.5, 0.03)], pulses=500, pulses_per_row=400, bins=32, snr=np.inf, subpulses=subpulses)
+
+    template = band_profile(model(0.5))[::128]
+    measured = theory.projected_toa_shift(profiles_of(model(0.5)) - template, template).std() * np.sqrt(400)
+    assert theory.long_run_jitter(model(0.5)) == pytest.approx(measured, rel=0.1)
+    assert theory.long_run_jitter(model(0)) < 1e-9
+    assert theory.long_run_jitter(model(1e-6)) < 1e-6
+
+
+def test_each_channel_has_its_own_jitter_beneath_the_scintles():
+    parts = dataclasses.replace(UNLIKE[0], spectral_index=-3), dataclasses.replace(UNLIKE[1], width_index=-1)
+    effects_on = {"jitter_index": -2, "wobble": effects.Wobble(0.01), "scintillation": effects.Scintillation(50, 100)}
+    model = Model(parts, pulses=8000, channels=3, bins=32, snr=np.inf, band=(900, 1700), **effects_on)
+    truth = truth_of(Simulation.draw(model, 0))
+    intrinsic = draw_profiles(model) / truth["true_scintillation"][1][..., None]
+    measured = []
+    for channel, template in enumerate(truth["true_portrait"][1]):
+        measured.append(theory.projected_toa_shift(intrinsic[:, channel] - template, template).std())
+    np.testing.assert_allclose(channel_jitter(model), measured, rtol=0.04)
+    slope, _ = np.polyfit(np.log(model.frequency), np.log(measured), 1)
+    assert jitter_frequency_index(model) == pytest.approx(slope, abs=0.08)
 
 
 def test_predict_gives_the_scatter_of_an_observation():

@@ -15,11 +15,12 @@ from fastjit import Component, Model
 from fastjit.formats.simulated import draw_profiles
 from fastjit.model import effects
 from fastjit.model.components import gaussian, mean_profile
+from fastjit.model.expected import mean_drift
 from fastjit.model.processes import correlated
 from fastjit.model.simulation import Simulation
 from fastjit.model.truth import truth_of
 
-EVERY_EFFECT = Path(__file__).parents[1] / "docs" / "models" / "every_effect.toml"
+EVERY_EFFECT = Path(__file__).parents[2] / "docs" / "models" / "every_effect.toml"
 STEADY, FICKLE = Component(0.5, 0.03), Component(0.5, 0.03, modulation=0.6, jitter=0.4)
 PHASE = np.arange(64) / 64
 
@@ -51,7 +52,8 @@ def lagged(values, lag):
 @pytest.fixture(scope="module", params=[1, 5])
 def crowded(request):
     sizes = {"pulses": 40, "channels": 70, "bins": 16, "pulses_per_row": request.param, "block_pulses": 9}
-    model = dataclasses.replace(fastjit.load_model(EVERY_EFFECT), impulses=effects.Impulses(0.3), **sizes)
+    frequent = {"impulses": effects.Impulses(0.3), "dropouts": effects.Dropouts(0.3)}
+    model = dataclasses.replace(fastjit.load_model(EVERY_EFFECT), **frequent, **sizes)
     return fastjit.simulate(model).cube, samples(model)
 
 
@@ -69,7 +71,7 @@ def test_the_store_holds_the_samples_the_model_and_the_truth(run, tmp_path):
     model = dataclasses.replace(model, pulses=100)
     np.testing.assert_array_equal(store.samples, samples(model))
     planted = truth(model)
-    assert len(planted) == 12
+    assert len(planted) == 15
     for name, values in planted.items():
         np.testing.assert_array_equal(store[name], values)
     (tmp_path / "saved.toml").write_text(store.attrs["model_toml"])
@@ -168,6 +170,72 @@ def test_subpulses_drift_through_gaps(each):
     number = fastjit.simulate(model).rows.pulse_number[:, None, None] + np.arange(each)[:, None]
     expected = gaussian(64, 0.5, 0.03) * (1 + 0.8 * np.cos(2 * np.pi * ((PHASE - 0.5) / -0.1 - number / 7.3)))
     np.testing.assert_allclose(samples(model)[:, 0], expected.mean(axis=1), atol=3e-4)
+
+
+@pytest.mark.parametrize("each", [1, 3])
+def test_sharp_subpulses_follow_their_wandering_p3(each):
+    subpulses = effects.Subpulses(9, 0.1, depth=0.8, sharpness=3, wander=0.3, wander_pulses=20)
+    single = model_of(STEADY, pulses=90, subpulses=subpulses)
+    turn = np.cumsum(np.r_[0, 1 / truth(single)["true_p3"][1:]])
+    pattern = np.cos(np.pi * ((PHASE - 0.5) / 0.1 - turn[:, None])) ** 6 * 16 / 5
+    expected = gaussian(64, 0.5, 0.03) * (0.2 + 0.8 * pattern)
+    rows = dataclasses.replace(single, pulses=90 // each, pulses_per_row=each)
+    np.testing.assert_allclose(samples(rows)[:, 0], expected.reshape(-1, each, 64).mean(axis=1), atol=5e-4)
+
+
+def test_the_drift_rate_wanders_on_its_scales():
+    subpulses = effects.Subpulses(35, wander=0.2, wander_pulses=10)
+    rate = 35 / truth(model_of(STEADY, pulses=50_000, subpulses=subpulses))["true_p3"]
+    assert rate.mean() == pytest.approx(1, abs=0.015)
+    assert rate.std() == pytest.approx(0.2, rel=0.04)
+    assert lagged(rate, 10) == pytest.approx(np.exp(-1), abs=0.04)
+
+
+def test_the_whole_pulse_wobbles_through_gaps_and_across_the_band():
+    wobble = effects.Wobble(0.01, memory_pulses=6, period_pulses=12)
+    parts = STEADY, Component(0.4, 0.02)
+    model = model_of(*parts, pulses=20_000, channels=2, block_pulses=4, jitter_index=-2, wobble=wobble)
+    profiles = samples(model)
+    planted = truth(model)
+    shift = centroid(profiles) - centroid(mean_profile(parts, 64))
+    np.testing.assert_allclose(shift, np.outer(planted["true_wobble"], (model.frequency / 1400) ** -2), atol=1e-6)
+    np.testing.assert_allclose(profiles.mean(axis=0), planted["true_portrait"], atol=0.01)
+
+    number = fastjit.simulate(model).rows.pulse_number
+    every_turn = np.full(number[-1] + 1, np.nan)
+    every_turn[number] = planted["true_wobble"] / 0.01
+    for lag in (1, 3, 6, 12):
+        expected = np.exp(-lag / 6) * np.cos(2 * np.pi * lag / 12)
+        assert np.nanmean(every_turn[lag:] * every_turn[:-lag]) == pytest.approx(expected, abs=0.05)
+
+
+def test_a_curved_drift_carries_the_pulse_and_its_subpulses():
+    subpulses = effects.Subpulses(7.3, 0.1)
+    model = model_of(STEADY, pulses=100, block_pulses=30, drift=-1e-3, drift_curvature=3e-5, subpulses=subpulses)
+    number = fastjit.simulate(model).rows.pulse_number
+    late = -1e-3 * number + 1.5e-5 * number**2
+    turn = (PHASE - 0.5 - late[:, None]) / 0.1 - number[:, None] / 7.3
+    expected = gaussian(64, 0.5 + late, 0.03) * (1 + np.cos(2 * np.pi * turn))
+    np.testing.assert_allclose(samples(model)[:, 0], expected, atol=1e-5)
+    assert mean_drift(model) == pytest.approx(late[-1] / number[-1], abs=5e-5)
+
+
+def test_a_dropout_lowers_the_pulse_the_noise_and_the_baseline():
+    clean = model_of(STEADY, pulses=4000, snr=10)
+    model = dataclasses.replace(clean, dropouts=effects.Dropouts(0.1, dwell_rows=4, gain=0.25, baseline=20))
+    dropped = truth(model)["true_dropout"]
+    expected = samples(clean)
+    expected[dropped] = 0.25 * expected[dropped] - 0.75 * 20 * 0.1
+    np.testing.assert_allclose(samples(model), expected, atol=1e-4)
+    assert dropped.mean() == pytest.approx(0.1, abs=0.03)
+    assert dropped[1:][dropped[:-1]].mean() == pytest.approx(0.75, abs=0.05)
+
+
+@pytest.mark.parametrize("each", [1, 4])
+def test_ripple_in_step_is_the_same_in_every_row(each):
+    clean = model_of(STEADY, pulses=20, pulses_per_row=each, period=0.22, block_pulses=12)
+    added = samples(dataclasses.replace(clean, ripple=[effects.Ripple(50, 0.3)])) - samples(clean)
+    np.testing.assert_allclose(added[:, 0], np.tile(0.3 * np.cos(2 * np.pi * 11 * PHASE), (20, 1)), atol=1e-4)
 
 
 def test_a_change_starts_and_decays():
