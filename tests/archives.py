@@ -19,6 +19,12 @@ def table(name, columns, **keys):
 
 def polyco(frequency, mjd=60000.0, phase=0.0, coefficients=(0, 0, 0), span=120):
     columns = {
+        "DATE_PRO": ("24A", ["UNSET"]),
+        "POLYVER": ("16A", ["1"]),
+        "NSITE": ("8A", ["1"]),
+        "REF_FREQ": ("D", [1400.0]),
+        "PRED_PHS": ("D", [0.0]),
+        "LGFITERR": ("D", [-6.0]),
         "NSPAN": ("I", [span]),
         "NCOEF": ("I", [len(coefficients)]),
         "NPBLK": ("I", [1]),
@@ -75,6 +81,32 @@ def write_psrfits(
     body = table("SUBINT", {name: field for name, field in fields.items() if field}, **keys | (subint or {}))
     fits.HDUList([head, history, *extra, body]).writeto(path)
     return raw * scale[..., None].astype(float) + offset[..., None]
+
+
+def write_archive(path, data, *, frequency, width, dm=0.0, dedispersed=False, primary=None, history=None, **options):
+    """Like `write_psrfits`, with the whole HISTORY row that DSPSR writes and PSRCHIVE needs. `width` is in MHz."""
+    rows, products, channels, bins = data.shape
+    words = {"DATE_PRO": "UNSET", "PROC_CMD": "dspsr", "SCALE": "FluxDen", "POL_TYPE": "INTEN"}
+    words |= dict.fromkeys(("DDS_MTHD", "SC_MTHD", "CAL_MTHD", "CAL_FILE", "RFI_MTHD", "RM_MODEL", "DM_MODEL"), "NONE")
+    counts = {"NSUB": rows, "NPOL": products, "NBIN": bins, "NBIN_PRD": bins, "NCHAN": channels, "DEDISP": dedispersed}
+    counts |= dict.fromkeys(("PR_CORR", "FD_CORR", "BE_CORR", "RM_CORR", "AUX_RM_C", "AUX_DM_C"), 0)
+    sizes = {"TBIN": 0, "CTR_FREQ": np.mean(frequency), "CHAN_BW": width, "REF_FREQ": 0, "DM": dm, "RM": 0}
+    row = {
+        name: (form, [value])
+        for form, fields in (("24A", words), ("J", counts), ("D", sizes))
+        for name, value in fields.items()
+    }
+    site = {"TELESCOP": "GBT", "FRONTEND": "Rcvr1_2", "BACKEND": "GUPPI", "OBSBW": width * channels}
+    keys = {"DM": dm, "CHAN_BW": width} | options.pop("subint", {})
+    return write_psrfits(
+        path,
+        data,
+        frequency=frequency,
+        primary=site | (primary or {}),
+        subint=keys,
+        history=row | (history or {}),
+        **options,
+    )
 
 
 def read_tim(text):

@@ -120,13 +120,15 @@ def test_a_later_format_is_refused(store):
         fastjit.open(store)
 
 
-@pytest.mark.parametrize(("version", "gate", "cut_together"), [(1, 1, None), (2, 0.5, True)])
+@pytest.mark.parametrize(("version", "gate", "cut_together"), [(1, 1, None), (2, 0.5, True), (3, 0.5, True)])
 def test_every_version_of_the_store_opens(version, gate, cut_together, tmp_path):
     shutil.unpack_archive(SAMPLES / f"pulses-v{version}.zip", tmp_path)
     observation = fastjit.open(tmp_path)
     assert (observation.header.gate, observation.header.cut_together) == (gate, cut_together)
     assert (observation.period, observation.header.dm, observation.header.source) == (0.1, 12.5, "J0000+0000")
     assert observation.rows.pulse_number.tolist() == [0, 1, 2, 3, 6, 7, 8, 9]
+    assert observation.rows.auxiliary_dm.tolist() == [0.25 if version >= 3 else 0] * 8
+    assert observation.header.summed_channels == (4 if version >= 3 else 1)
     expected = gaussian(16, 0.5 + 0.01 * np.arange(8), 0.08)[:, None, None] * [[1], [2]]
     np.testing.assert_allclose(values(observation), expected, atol=1e-4)
 

@@ -14,7 +14,7 @@ from reference import delayed, gaussian, pulses
 import fastjit
 from fastjit.engine.plan import Plan
 from fastjit.formats.core import cube
-from fastjit.formats.outputs import tim
+from fastjit.formats.outputs import sites, tim
 from fastjit.jobs import toas
 from fastjit.jobs.export import write_csv
 from fastjit.jobs.templates import load_template
@@ -155,7 +155,7 @@ def test_pint_reads_every_line_whatever_the_names(tmp_path, run):
         "Ooty",
         "SRT",
     ):
-        assert toa.get_observatory(tim.site_of(telescope))
+        assert toa.get_observatory(sites.site_of(telescope))
 
 
 def test_output_files_are_replaced_only_on_request_and_whole(tmp_path, template, run):
@@ -245,3 +245,34 @@ def test_csv_holds_every_variable_of_each_pulse_exactly(tmp_path, run):
     assert "choose from" in run("csv", tmp_path / "out", "--variables", "template")[2]
     shutil.rmtree(tmp_path / "out" / "results.zarr")
     assert run("csv", tmp_path / "out")[:2] == (2, "")
+
+
+def test_the_toas_of_a_group_lie_within_one_turn_however_long_the_sweep(tmp_path):
+    frequency = 300.0 + 20 * np.arange(5)
+    late = delay(80, frequency, 340)
+    data = noisy(np.tile(late / 0.1, (120, 1)))
+    write_psrfits(tmp_path / "a.fits", data, frequency=frequency, subint={"DM": 80.0, "CHAN_BW": 20.0})
+    table = fastjit.toas(tmp_path / "a.fits", TEMPLATE, group=40).table
+    assert np.ptp(late) > 1
+    assert all(np.ptp(table.seconds[table.subint == group]) < 0.1 for group in range(3))
+    turns = (table.seconds - late[table.channel]) / 0.1
+    np.testing.assert_allclose(turns, np.rint(turns), atol=1e-4)
+
+
+def test_one_channel_is_moved_from_each_rows_own_frequency(tmp_path):
+    frequency = np.random.default_rng(0).uniform(1380, 1420, (12, 1))
+    data = noisy(delay(100, frequency, frequency[0]) / 0.1)
+    write_psrfits(tmp_path / "a.fits", data, frequency=frequency, subint={"DM": 100.0, "CHAN_BW": 200.0})
+    for source in (tmp_path / "a.fits", fastjit.convert(tmp_path / "a.fits", tmp_path / "store")):
+        np.testing.assert_allclose(fastjit.analyze(source, template=TEMPLATE)["toa"], 0, atol=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("telescope", "site", "warned"),
+    [("MWA128T", "mwa", False), ("GB43m", "gb140", False), ("Molonglo", "mo", False), ("Ooty", "ort", True)],
+)
+def test_a_site_is_known_to_both_programs_or_warned_of(telescope, site, warned, tmp_path, template, run):
+    write_psrfits(tmp_path / "a.fits", noisy(np.zeros((1, 1))), primary={"TELESCOP": telescope})
+    _, out, err = run("toas", tmp_path / "a.fits", "--template", template)
+    assert read_tim(out)[0].site == site
+    assert ("--site" in err) == warned

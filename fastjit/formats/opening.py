@@ -8,6 +8,7 @@ from typing import Any
 import zarr
 
 from fastjit.errors import InputError
+from fastjit.formats.archives.mean_frequency import at_mean_frequency
 from fastjit.formats.core.arrays import open_array, open_data_array
 from fastjit.formats.core.observation import Observation, check_period_and_dm
 from fastjit.formats.core.stamps import kind_of
@@ -66,7 +67,8 @@ def open_template(source: str | os.PathLike[str], bins: int) -> Observation:
     found = _open(source, Hints(template_bins=bins))
     if isinstance(found, Series):
         raise InputError(f"{found.name}: it is a time series; make a template from it with `fastjit template`.")
-    return found.overriding(None, None, None, "rotate")  # the rows are summed, so their rotations may mix
+    # The rows are summed, so their rotations may mix.
+    return at_mean_frequency(found.overriding(None, None, None, "rotate"))
 
 
 def _open(source: Any, hints: Hints) -> Opened:

@@ -34,8 +34,10 @@ class Timing:
     subband: NDArray[np.int64]  # (channel,)
     labels: NDArray[np.int64]  # (subband,): what -chan says
     dm: float  # that is out of a profile once it is dedispersed
+    reference_frequency: float  # MHz
+    summed: bool  # whether a TOA is of a sum of profiles
     own_frequency: bool  # whether a TOA is at its subband's frequency, or at the reference frequency
-    whole_turns: bool  # whether a row is one rotation, so that it matters which turn a delay ends in
+    whole_turns: bool  # whether a TOA is of one rotation, so that it matters which turn a delay ends in
     min_snr: float
     lines: TimLines | None  # None to give a table
 
@@ -143,21 +145,26 @@ def _finish(timing: Timing, groups: Groups, fits: NDArray[np.float64], labels: N
     kept = fitted & ~(fits[2] < timing.min_snr)
     counts = {"zapped": ~present, "failed": present & ~fitted, "cut": fitted & ~kept, "written": kept}
     counts["weak"] = kept & (fits[2] < MIN_SNR)
-    (group, subband), (shift, error, snr), (weight, frequency, time, duration) = (
-        kept.nonzero(),
-        fits[:, kept],
-        labels[:, kept],
-    )
+    group, subband = kept.nonzero()
+    shift, error, snr = fits[:, kept]
+    weight, frequency, _, duration = labels[:, kept]
+    frequency /= weight
+    # A group's subbands share one epoch, or timing programs would not see them as simultaneous.
+    total_weight, _, total_time, _ = labels.sum(axis=2)[:, group]
 
-    epochs = _epochs(timing, groups, group, time / weight)
-    header, turns = timing.header, shift * timing.header.gate
-    assert header.reference_frequency is not None
-    frequency = frequency / weight if timing.own_frequency else np.full(len(turns), header.reference_frequency)
-    delay = dispersion_delay(timing.dm, frequency, header.reference_frequency) / epochs.period
+    header = timing.header
+    epochs = _epochs(timing, groups, group, total_time / total_weight)
+    turns = shift * header.gate
+    arrival = turns
+    if not timing.summed and epochs.auxiliary_dm.any():  # PSRCHIVE takes it out only of what it sums
+        arrival = wrap(turns + dispersion_delay(epochs.auxiliary_dm, frequency, np.inf) / epochs.period)
+    if not timing.own_frequency:
+        frequency = np.full(len(turns), timing.reference_frequency)
+    delay = dispersion_delay(timing.dm, frequency, timing.reference_frequency) / epochs.period
     if not timing.whole_turns:  # the pulse nearest the epoch, where the period is that of the fold
-        delay -= _turns_to_drop(turns + delay) if header.gate == 1 else np.rint(delay)
+        delay -= _turns_to_drop(arrival + delay) if header.gate == 1 else np.rint(delay)
     days, seconds = np.divmod(
-        epochs.epoch_seconds + (turns + delay) * epochs.period + header.backend_delay, SECONDS_PER_DAY
+        epochs.epoch_seconds + (arrival + delay) * epochs.period + header.backend_delay, SECONDS_PER_DAY
     )
     toas = np.rec.fromarrays(
         [

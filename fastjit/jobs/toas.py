@@ -22,9 +22,9 @@ from fastjit.engine.runner import Progress, Runner, cube_task, task
 from fastjit.errors import InputError
 from fastjit.formats.core.blocks import Request
 from fastjit.formats.core.cube import cut, length
-from fastjit.formats.core.observation import SECONDS_PER_DAY, Observation
+from fastjit.formats.core.observation import SECONDS_PER_DAY, Header, Observation
 from fastjit.formats.opening import open_observation
-from fastjit.formats.outputs import tim
+from fastjit.formats.outputs import sites, tim
 from fastjit.formats.outputs.correction_file import load_correction
 from fastjit.formats.outputs.single_file import Destination, output_file
 from fastjit.formats.search.series import BARYCENTRE
@@ -83,12 +83,17 @@ def toas(
     plan = Plan.make(
         observation, band, channels if subbands is None else subbands, 1 if group is None else group, False
     )
-    spans, site = _whole_groups(plan), site or tim.site_of(observation.header.telescope)
-    header, name = observation.header, os.fspath(template) if isinstance(template, str | os.PathLike) else "array"
+    spans = _whole_groups(plan)
+    header = observation.header
+    site_warnings = () if site else _site_warnings(header)
+    site = site or sites.site_of(header.telescope, header.backend)
+    name = os.fspath(template) if isinstance(template, str | os.PathLike) else "array"
     if isinstance(correction, str | os.PathLike):
         name = os.fspath(correction) if template is None else name
         correction = load_correction(correction)
     templates = _templates(plan, template, correction)
+    single_pulses = observation.pulses > 1 and observation.pulses_per_row == 1 and not observation.may_mix_pulses
+    assert observation.reference_frequency is not None
     timing = Timing(
         templates=templates,
         correction=correction,
@@ -98,8 +103,10 @@ def toas(
         subband=plan.subband_of,
         labels=np.arange(plan.subbands) + plan.channels.start * (plan.subbands == channels),
         dm=header.dm_removed + observation.dm_left,
+        reference_frequency=observation.reference_frequency,
+        summed=plan.group > 1 or plan.subbands < channels,
         own_frequency=own_frequency or not header.dm_removed,
-        whole_turns=observation.pulses > 1 and observation.pulses_per_row == 1 and not observation.may_mix_pulses,
+        whole_turns=single_pulses and plan.group == 1,
         min_snr=min_snr,
         lines=None if output is None else tim.TimLines.of(header, site, name, observation.bins),
     )
@@ -122,7 +129,7 @@ def toas(
                 f"fits failed and {counts['cut']} cut; check the data, the template and --min-snr."
             )
     left_over = observation.pulses - sum(map(length, spans))
-    warnings = (*observation.warnings, *_warnings(plan, counts, left_over, site), *_misfits(plan, correction))
+    warnings = (*observation.warnings, *_warnings(plan, counts, left_over), *site_warnings, *_misfits(plan, correction))
     table = np.concatenate(tables).view(np.recarray) if tables else None
     return Toas(table, counts["written"], counts["zapped"], counts["failed"], counts["cut"], left_over, warnings)
 
@@ -159,7 +166,7 @@ def _check(observation: Observation, min_snr: float, site: str | None) -> None:
         raise InputError(f"{name}: {site!r} cannot be a site; give one word, such as gbt.")
     for lacking, cause in (
         (not np.isfinite(rows.epoch_day + rows.epoch_seconds).all(), "its rows have no usable epochs"),
-        (observation.frequency is None or header.reference_frequency is None, "it has no frequencies"),
+        (observation.frequency is None or observation.reference_frequency is None, "it has no frequencies"),
         (header.telescope == BARYCENTRE, "it was barycentred, so its times are not the telescope's"),
     ):
         if lacking:
@@ -184,7 +191,8 @@ def _whole_groups(plan: Plan) -> list[slice]:
 
 def _tasks(plan: Plan, timing: Timing, spans: list[slice]) -> Iterator[Delayed]:
     observation, cube, group = plan.observation, plan.observation.cube, plan.group
-    summing, unit = group > 1 or plan.subbands < length(plan.channels), cube.slab_shape[0]
+    summing = timing.summed
+    unit = cube.slab_shape[0]
     most = min(_TASK_TOAS, _TASK_SUM_VALUES // observation.bins if summing else _TASK_TOAS) * group // plan.subbands
     size, number = max(min(length(plan.blocks[0]), most) // unit, 1) * unit, 0
     for span in spans:
@@ -213,7 +221,7 @@ def _misfits(plan: Plan, correction: ShapeCorrection | None) -> Iterator[str]:
         yield f"The correction was fitted at {fitted}, and these data are at {own}; it may do harm."
 
 
-def _warnings(plan: Plan, counts: Counter[str], left_over: int, site: str) -> Iterator[str]:
+def _warnings(plan: Plan, counts: Counter[str], left_over: int) -> Iterator[str]:
     observation = plan.observation
     if partial := int(observation.partial.sum()):
         yield f"Rows that hold only part of a turn count as zapped: {partial} here."
@@ -223,5 +231,12 @@ def _warnings(plan: Plan, counts: Counter[str], left_over: int, site: str) -> It
         yield f"{counted(counts['failed'], 'fit')} failed to find a positive pulse, and gave no TOA."
     if counts["weak"]:
         yield f"{counted(counts['weak'], 'TOA')} below S/N {MIN_SNR:g} may have locked on to noise; see --min-snr."
-    if site == tim.UNKNOWN:
-        yield "The telescope is not known, and timing software will need it; give --site."
+
+
+def _site_warnings(header: Header) -> tuple[str, ...]:
+    site = sites.site_of(header.telescope, header.backend)
+    if site == sites.UNKNOWN:
+        return ("The telescope is not known, and timing software will need it; give --site.",)
+    if site not in sites.KNOWN_SITES:
+        return (f"tempo2 or PINT may not know the site {site}; give the name that yours knows with --site.",)
+    return ()

@@ -1,162 +1,60 @@
-"""Fold-mode PSRFITS files, one or many, as one observation in order of time."""
+"""Fold-mode PSRFITS files, one or many, as one observation in order of time and frequency."""
 
-from __future__ import annotations
-
-import bisect
 import dataclasses
 import itertools
-from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
-from fastjit.formats.archives.fits import Table
-from fastjit.formats.archives.psrfits_file import PsrfitsFile, are_frequencies, scan_file
-from fastjit.formats.core.cube import ROW_MULTIPLE, Calibration, Cube, Shape, length, reused_buffer
-from fastjit.formats.core.files import open_input, read_ahead, read_strided, stamp
-from fastjit.formats.core.observation import EARLIEST_MJD, SECONDS_PER_DAY, Observation, Rows
+from fastjit.formats.archives.bands import join_bands
+from fastjit.formats.archives.ordering import in_time_order
+from fastjit.formats.archives.psrfits_cube import PsrfitsCube, Run
+from fastjit.formats.archives.psrfits_file import PsrfitsFile, scan_file
+from fastjit.formats.archives.strays import without_templates
+from fastjit.formats.core.dispersion import SLIVER, dispersion_delay
+from fastjit.formats.core.files import read_ahead
+from fastjit.formats.core.observation import Header, Observation, Rows
 
-_CALIBRATION = ["DAT_FREQ", "DAT_WTS", "DAT_OFFS", "DAT_SCL"]
-
-
-@dataclass(frozen=True)
-class Run:
-    """Rows `start` to `stop` of the cube, which follow each other in one file from row `first`."""
-
-    start: int
-    stop: int
-    path: str
-    table: Table
-    first: int
-
-
-@dataclass
-class PsrfitsCube(Cube):
-    name: str
-    shape: Shape
-    dtype: np.dtype[Any]
-    runs: list[Run]
-    frequency: NDArray[np.float64] | None
-
-    @property
-    def unread(self) -> tuple[str, ...]:
-        columns = sorted(set(self.runs[0].table.columns) - {"TSUBINT", "OFFS_SUB", "PERIOD", "DATA", *_CALIBRATION})
-        tables = "the tables other than SUBINT (each row keeps the period and epoch that its predictor gives)"
-        return (tables, "the rest of the headers", *[f"the columns {', '.join(columns)}"] * bool(columns))
-
-    def samples(self, rows: slice, polarisation: int, channels: slice) -> NDArray[Any]:
-        shape = length(rows), length(channels), self.shape.bins
-        raw = reused_buffer("psrfits", (shape[0], shape[1] * shape[2] * self.dtype.itemsize), np.uint8)
-        for run, inside, target in self._pieces(rows):
-            with open_input(run.path) as file:
-                read_strided(
-                    file, self._offset(run, inside.start, polarisation, channels), run.table.row_bytes, raw[target]
-                )
-        native = reused_buffer(f"psrfits{polarisation}", shape, self.dtype)
-        native[...] = raw.view(self.dtype.newbyteorder(">")).reshape(shape)
-        return native
-
-    def prefetch(self, rows: slice, polarisation: int, channels: slice) -> None:
-        if channels.start == 0:  # whole rows at once keep the disk's reads long
-            for run, inside, _ in self._pieces(rows):
-                size, stride = (self.shape.channels * self.shape.bins * self.dtype.itemsize, run.table.row_bytes)
-                start = self._offset(run, inside.start, polarisation, channels)
-                count = length(inside)
-                read_ahead(
-                    run.path,
-                    [(start + row * stride, size) for row in range(count)]
-                    if count <= ROW_MULTIPLE
-                    else [(start, count * stride)],
-                )
-
-    def calibration(self, rows: slice) -> Calibration:
-        shape = length(rows), self.shape.polarisations, self.shape.channels
-        scale, offset, weight = np.ones(shape), np.zeros(shape), np.ones(shape[::2])
-        frequency = None if self.frequency is None else np.tile(self.frequency, (shape[0], 1))
-        for run, inside, target in self._pieces(rows):
-            with open_input(run.path) as file:
-                stored = run.table.read(file, _CALIBRATION, inside)
-            for name, values in (("DAT_SCL", scale), ("DAT_OFFS", offset)):
-                if name in stored:
-                    values[target] = stored[name].reshape(length(inside), -1, shape[2])
-            scale[target][scale[target] == 0] = 1
-            if ((data := run.table.columns["DATA"]).scale, data.zero) != (1, 0):
-                offset[target] += data.zero * scale[target]
-                scale[target] *= data.scale
-            weight[target] = stored.get("DAT_WTS", 1)
-            if frequency is not None and "DAT_FREQ" in stored:
-                np.copyto(frequency[target], stored["DAT_FREQ"], where=are_frequencies(stored["DAT_FREQ"])[:, None])
-        return Calibration(scale, offset, weight, frequency)
-
-    def section(self, rows: slice) -> PsrfitsCube:
-        return dataclasses.replace(self, runs=[run for run, _, _ in self._pieces(rows)])
-
-    def file_of(self, row: int) -> str:
-        return next(self._pieces(slice(row, row + 1)))[0].path
-
-    def fingerprint(self) -> str:
-        return stamp(dict.fromkeys(run.path for run in self.runs))
-
-    def _pieces(self, rows: slice) -> Iterator[tuple[Run, slice, slice]]:
-        """Each run that holds some of the rows, with where they lie in its file and among the rows."""
-        for run in self.runs[bisect.bisect_right(self.runs, rows.start, key=lambda run: run.stop) :]:
-            start, stop = max(rows.start, run.start), min(rows.stop, run.stop)
-            if start >= stop:
-                return
-            shift = run.first - run.start
-            yield run, slice(start + shift, stop + shift), slice(start - rows.start, stop - rows.start)
-
-    def _offset(self, run: Run, row: int, polarisation: int, channels: slice) -> int:
-        profile = polarisation * self.shape.channels + channels.start
-        inside = run.table.columns["DATA"].offset + profile * self.shape.bins * self.dtype.itemsize
-        return run.table.start + row * run.table.row_bytes + inside
+_FILES_AHEAD = 32  # whose headers the disk fetches while one is parsed
+_HEADER_BYTES = 2**16
 
 
 def open_psrfits(paths: list[Path], name: str) -> Observation:
     """Open files that belong together. Where their epochs cannot order them, the given order stands."""
-    first, files = scan_file(paths[0]), []
+    files, remarks = without_templates(_scan_files(paths))
+    for file in files[1:]:
+        _check_one_observation(files[0], file)
+    bands = [_open_band(band, name) for band in _by_band(files)]
+    observation = bands[0] if len(bands) == 1 else join_bands(bands)
+    remarks += _mixed_pulses(observation, files[0].dedispersed_later)
+    if observation.rows.auxiliary_dm.any():
+        remarks += ("AUX_DM adds to the DM of each row. As in PSRCHIVE, its delay is taken from infinite frequency.",)
+    return dataclasses.replace(observation, remarks=observation.remarks + remarks)
+
+
+def _scan_files(paths: list[Path]) -> list[PsrfitsFile]:
+    """A folder may hold a file for each of very many pulses, so those that agree share their metadata."""
+    files = []
+    headers: dict[Header, Header] = {}
+    frequencies: dict[bytes, NDArray[np.float64]] = {}
     for index, path in enumerate(paths):
-        if index + 32 < len(paths):
-            read_ahead(paths[index + 32], [(0, 65536)])
-        file = scan_file(path) if index else first
-        _check_alike(first, file)
-        files.append(dataclasses.replace(file, header=first.header, frequency=None))
-    rows = Rows(*(np.concatenate(column) for column in zip(*(vars(file.rows).values() for file in files), strict=True)))
-    counts = [file.shape.rows for file in files]
-    file_of = np.repeat(np.arange(len(files)), counts)
-    row_of = np.arange(len(file_of)) - np.repeat(np.cumsum(counts) - counts, counts)
-    order, rows, warnings = _in_time_order(rows, file_of)
-
-    file_of, row_of = file_of[order], row_of[order]
-    edges = [0, *(np.flatnonzero((np.diff(file_of) != 0) | (np.diff(row_of) != 1)) + 1).tolist(), len(order)]
-    runs = [
-        Run(start, stop, str(files[file_of[start]].path.absolute()), files[file_of[start]].table, int(row_of[start]))
-        for start, stop in itertools.pairwise(edges)
-    ]
-    dtype = first.table.columns["DATA"].dtype.newbyteorder("=")
-    cube = PsrfitsCube(name, first.shape._replace(rows=len(order)), dtype, runs, first.frequency)
-    observation = Observation(cube, first.header, rows, first.frequency, warnings)
-    if first.rotated and _undedispersed(observation).lag is not None:
-        warning = (
-            "HISTORY says that the data were dedispersed after they were folded. If `pam -D` did that, each row mixes "
-            "neighbouring pulses; give the files as they were before it."
-        )
-        return dataclasses.replace(observation, remarks=(*warnings, warning))
-    return observation
+        if index + _FILES_AHEAD < len(paths):
+            read_ahead(paths[index + _FILES_AHEAD], [(0, _HEADER_BYTES)])
+        file = scan_file(path)
+        header = headers.setdefault(file.header, file.header)
+        frequency = file.frequency
+        if frequency is not None:
+            frequency = frequencies.setdefault(frequency.tobytes(), frequency)
+        files.append(dataclasses.replace(file, header=header, frequency=frequency))
+    return files
 
 
-def _undedispersed(observation: Observation) -> Observation:
-    return dataclasses.replace(observation, header=dataclasses.replace(observation.header, dm_removed=0.0))
-
-
-def _check_alike(first: PsrfitsFile, other: PsrfitsFile) -> None:
+def _check_one_observation(first: PsrfitsFile, other: PsrfitsFile) -> None:
     def traits(file: PsrfitsFile) -> dict[str, object]:
         return {
-            "shape (polarisations, channels, bins)": file.shape[1:],
+            "shape (polarisations, bins)": (file.shape.polarisations, file.shape.bins),
             "sample type": file.table.columns["DATA"].dtype.name,
             "source": file.header.source,
             "telescope": (file.header.telescope or "unset").lower(),
@@ -164,49 +62,92 @@ def _check_alike(first: PsrfitsFile, other: PsrfitsFile) -> None:
             "gate": file.header.gate,
             "polarisation": file.header.polarisation,
             "DM already removed": file.header.dm_removed,
-            "reference frequency": file.header.reference_frequency if file.header.dm_removed else None,
         }
 
     for (trait, expected), found in zip(traits(first).items(), traits(other).values(), strict=True):
         if found != expected:
-            raise InputError(
-                f"{other.path}: its {trait} is {found}, but that of {first.path} is {expected}; "
-                "give files of one observation."
-            )
-    if first.frequency is not None and other.frequency is not None:
-        # Summing channels with weights moves a frequency about within its channel.
-        tolerance = 0.5 * abs(first.header.channel_width or 1e-3)
-        if abs(first.frequency - other.frequency).max() > tolerance:
-            raise InputError(f"{other.path}: its band differs from that of {first.path}; give files of one band.")
+            raise _unlike(other, trait, found, first, expected)
 
 
-def _in_time_order(rows: Rows, file_of: NDArray[np.int64]) -> tuple[NDArray[np.int64], Rows, tuple[str, ...]]:
-    """Which rows to keep and in what order, those rows with their pulse numbers, and any warnings."""
-    count = len(file_of)
-    time = (rows.epoch_day - rows.epoch_day[0]) * SECONDS_PER_DAY + (rows.epoch_seconds - rows.epoch_seconds[0])
-    repeats = (np.diff(time) == 0) & (np.diff(file_of) == 0)
-    if count > 1 and (not time.any() or 2 * repeats.sum() > (np.diff(file_of) == 0).sum()):
-        turns = np.maximum(np.rint(np.nan_to_num(rows.duration / rows.period)), 1).astype(np.int64)
-        known = np.where((np.arange(count) == 0) & (rows.epoch_day >= EARLIEST_MJD), 1, np.nan)  # the first alone
-        rows = Rows(
-            np.cumsum(turns) - turns, rows.period, rows.duration, rows.epoch_day * known, rows.epoch_seconds * known
-        )
-        return (
-            np.arange(count),
-            rows,
-            ("The rows share one epoch, so they are taken to follow each other with no gaps.",),
-        )
-
-    order = np.argsort(time, kind="stable")
-    steps, period = np.diff(time[order]), rows.period[order]
-    turns = steps / np.where(np.isfinite(period), period, np.median(steps[steps > 0]) if steps.any() else 1)[1:]
-    number = np.concatenate([[0], np.cumsum(np.rint(turns))]).astype(np.int64)
-    longest_first = np.lexsort((-np.nan_to_num(rows.duration[order]), number))
-    kept = longest_first[np.unique(number[longest_first], return_index=True)[1]]
-    rows = dataclasses.replace(rows[order[kept]], pulse_number=number[kept])
-    warnings = (f"Rows that repeat a pulse are left out, {count - len(kept)} in all; the longest copy is kept.",) * (
-        len(kept) < count
+def _unlike(file: PsrfitsFile, trait: str, found: object, first: PsrfitsFile, expected: object) -> InputError:
+    return InputError(
+        f"{file.path}: its {trait} is {found}, but that of {first.path} is {expected}; give files of one observation."
     )
-    if rows.epoch_day[0] < EARLIEST_MJD:  # no start was written, so the times are good only for ordering
-        rows = dataclasses.replace(rows, epoch_day=rows.epoch_day * np.nan, epoch_seconds=rows.epoch_seconds * np.nan)
-    return order[kept], rows, warnings
+
+
+def _by_band(files: list[PsrfitsFile]) -> list[list[PsrfitsFile]]:
+    bands: list[list[PsrfitsFile]] = []
+    for file in files:
+        band = next((band for band in bands if _same_band(band[0], file)), None)
+        if band is None:
+            bands.append([file])
+            continue
+        first = band[0]
+        if file.shape.channels != first.shape.channels:
+            raise _unlike(file, "number of channels", file.shape.channels, first, first.shape.channels)
+        found = file.header.reference_frequency
+        if file.header.dm_removed and found != first.header.reference_frequency:
+            raise _unlike(file, "reference frequency", found, first, first.header.reference_frequency)
+        band.append(file)
+    return bands
+
+
+def _same_band(first: PsrfitsFile, other: PsrfitsFile) -> bool:
+    if first.frequency is other.frequency or first.frequency is None or other.frequency is None:
+        return True
+    if len(first.frequency) != len(other.frequency):
+        return False
+    # Summing channels with weights moves a frequency about within its channel, and leaves the centre as it was.
+    same_centre = first.header.reference_frequency == other.header.reference_frequency
+    tolerance = (0.9 if same_centre else 0.5) * abs(first.header.channel_width or 1e-3)
+    return bool(abs(first.frequency - other.frequency).max() <= tolerance)
+
+
+def _open_band(files: list[PsrfitsFile], name: str) -> Observation:
+    first = files[0]
+    counts = [file.shape.rows for file in files]
+    file_of = np.repeat(np.arange(len(files)), counts)
+    row_of = np.arange(len(file_of)) - np.repeat(np.cumsum(counts) - counts, counts)
+    order, rows, remarks = in_time_order(Rows.joined([file.rows for file in files]), file_of)
+
+    runs = _runs(files, file_of[order], row_of[order])
+    dtype = first.table.columns["DATA"].dtype.newbyteorder("=")
+    cube = PsrfitsCube(name, first.shape._replace(rows=len(order)), dtype, runs, first.frequency)
+    return Observation(cube, first.header, rows, first.frequency, remarks)
+
+
+def _runs(files: list[PsrfitsFile], file_of: NDArray[np.int64], row_of: NDArray[np.int64]) -> list[Run]:
+    """The runs of a cube, given each row's file and its place there."""
+    breaks = np.flatnonzero((np.diff(file_of) != 0) | (np.diff(row_of) != 1)) + 1
+    runs = []
+    for start, stop in itertools.pairwise([0, *breaks.tolist(), len(file_of)]):
+        file = files[file_of[start]]
+        runs.append(Run(start, stop, str(file.path.absolute()), file.table, int(row_of[start])))
+    return runs
+
+
+def _mixed_pulses(observation: Observation, dedispersed_later: bool) -> tuple[str, ...]:
+    """A warning if another program has dedispersed single pulses by rotating each row, which cannot be undone."""
+    header = observation.header
+    if observation.pulses == 1 or observation.pulses_per_row > 1 or header.gate < 1:
+        return ()
+    if observation.frequency is None or observation.period is None or not header.reference_frequency:
+        return ()
+    if dedispersed_later:
+        reference: float | NDArray[np.float64] = header.reference_frequency
+    elif header.cut_together and not header.dm_removed:
+        reference = observation.frequency  # channels were at most summed, each to its own frequency
+    else:
+        return ()
+    # From the middle of a channel to the outermost of those that were summed into it.
+    reach = 0.5 * abs(header.channel_width or 0) * (1 - 1 / header.summed_channels)
+    outermost = observation.frequency + np.array([[-reach], [reach]])
+    turns = dispersion_delay(header.dm or 0.0, outermost, reference) / observation.period
+    sweep = np.nanmax(abs(turns), initial=0)
+    if sweep <= SLIVER:
+        return ()
+    return (
+        f"HISTORY says that the channels were dedispersed after they were folded, by up to {sweep:.3g} turns. "
+        "If `pam -D` or `pam -F` did that to data folded without -K, each row mixes neighbouring pulses, and the "
+        "jitter comes out too low; give the files as they were before it.",
+    )

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 from fastjit.formats.archives.fits import Cards, Table, Units, read_headers
+from fastjit.formats.archives.history import History, read_history
 from fastjit.formats.archives.psrfits_times import read_rows
 from fastjit.formats.core.cube import Shape
 from fastjit.formats.core.files import open_input
 from fastjit.formats.core.observation import Header, Rows, check_period_and_dm
+from fastjit.formats.core.stamps import TEMPLATE
 from fastjit.limits import check_channels
 
 
@@ -25,7 +27,8 @@ class PsrfitsFile:
     header: Header
     rows: Rows  # not yet numbered
     frequency: NDArray[np.float64] | None
-    rotated: bool  # whether it was dedispersed only after it was first written
+    dedispersed_later: bool  # than it was first written
+    is_our_template: bool
 
 
 def read_units(file: IO[bytes]) -> Units:
@@ -45,39 +48,26 @@ def scan_file(path: Path) -> PsrfitsFile:
         units = read_units(file)
         if is_search_mode(units):
             raise InputError(f"{path}: it holds search-mode data, and the first file does not; give one kind.")
-        primary, (subint, table) = units["PRIMARY"][0], units["SUBINT"]
+        primary = units["PRIMARY"][0]
+        subint, table = units["SUBINT"]
         history = read_history(file, units)
         shape = _shape(path, primary, subint, table, history)
         frequency = read_frequencies(file, table, shape.channels, primary, subint, history)
         header = describe(primary, subint, history, shape, frequency)
         # A file that was once dedispersed and is no longer was rotated back, and holds one rotation to a row.
-        first, last = history.get("first DEDISP"), history.get("DEDISP")
-        header = dataclasses.replace(header, cut_together=not (first == 1 and last == 0))
+        header = dataclasses.replace(header, cut_together=not history.dispersed_again)
         check_period_and_dm(str(path), None, abs(header.dm or 0))
-        return PsrfitsFile(path, table, shape, header, read_rows(file, units), frequency, first == 0 and last == 1)
+        rows = read_rows(file, units, history.holds_auxiliary_dm)
+        is_our_template = (primary.text("ORIGIN") or "").startswith(TEMPLATE)
+        return PsrfitsFile(path, table, shape, header, rows, frequency, history.dedispersed_later, is_our_template)
 
 
-def read_history(file: IO[bytes], units: Units) -> dict[str, float]:
-    """The numbers in the last row of HISTORY, and as "first DEDISP" one from the first."""
-    if "HISTORY" not in units:
-        return {}
-    table = units["HISTORY"][1]
-    names = ["NPOL", "NBIN", "NBIN_PRD", "CTR_FREQ", "NCHAN", "DM", "DEDISP"]
-    found = table.read(file, names, slice(max(table.rows - 1, 0), table.rows))
-    if table.rows > 1 and "DEDISP" in found:
-        found["first DEDISP"] = table.read(file, ["DEDISP"], slice(0, 1))["DEDISP"]
-    return {
-        name: value
-        for name, column in found.items()
-        if column.dtype.kind in "iuf" and np.isfinite(value := float(column[0, 0]))
-    }
-
-
-def _shape(path: Path, primary: Cards, subint: Cards, table: Table, history: dict[str, float]) -> Shape:
+def _shape(path: Path, primary: Cards, subint: Cards, table: Table, history: History) -> Shape:
     old = (primary.number("HDRVER") or 3) < 3
     sizes = []
-    for key in ("NPOL", "NCHAN", "NBIN"):
-        size = (history.get(key) if old else None) or subint.number(key) or history.get(key)
+    last = history.last
+    for key, recorded in (("NPOL", last.polarisations), ("NCHAN", last.channels), ("NBIN", last.bins)):
+        size = (recorded if old else None) or subint.number(key) or recorded
         if size is None or size < 1:
             raise InputError(f"{path}: {key} is not set in its SUBINT header; write it again.")
         sizes.append(int(size))
@@ -98,8 +88,8 @@ def _shape(path: Path, primary: Cards, subint: Cards, table: Table, history: dic
     return shape
 
 
-def _centre_frequency(primary: Cards, subint: Cards, history: dict[str, float]) -> float | None:
-    stated = [primary.number("OBSFREQ"), history.get("CTR_FREQ")]
+def _centre_frequency(primary: Cards, subint: Cards, history: History) -> float | None:
+    stated = [primary.number("OBSFREQ"), history.last.centre_frequency]
     if "jod" in (primary.text("BACKEND") or "").lower():
         stated.reverse()
     return next((value for value in (subint.number("REFFREQ"), *stated) if value and value > 0), None)
@@ -110,7 +100,7 @@ def _channel_width(primary: Cards, subint: Cards, channels: int) -> float | None
 
 
 def read_frequencies(
-    file: IO[bytes], table: Table, channels: int, primary: Cards, subint: Cards, history: dict[str, float]
+    file: IO[bytes], table: Table, channels: int, primary: Cards, subint: Cards, history: History
 ) -> NDArray[np.float64] | None:
     stored = table.read(file, ["DAT_FREQ"], slice(0, 1)).get("DAT_FREQ")
     if stored is not None and are_frequencies(stored)[0]:
@@ -137,22 +127,25 @@ def _polarisation(stated: str, products: int) -> str:
 
 
 def describe(
-    primary: Cards, subint: Cards, history: dict[str, float], shape: Shape, frequency: NDArray[np.float64] | None
+    primary: Cards, subint: Cards, history: History, shape: Shape, frequency: NDArray[np.float64] | None
 ) -> Header:
-    dm = subint.number("DM") or history.get("DM") or 0.0
+    dm = subint.number("DM") or history.last.dm or 0.0
     centre = _centre_frequency(primary, subint, history)
-    bins = history.get("NBIN") or shape.bins
-    turn = history["NBIN_PRD"] if "NBIN_PRD" in history else subint.number("NBIN_PRD") or 0
+    bins = history.last.bins or shape.bins
+    turn = history.last.bins_per_turn
+    if turn is None:
+        turn = subint.number("NBIN_PRD") or 0
     return Header(
         source=primary.text("SRC_NAME"),
         telescope=primary.text("TELESCOP"),
         frontend=primary.text("FRONTEND"),
         backend=primary.text("BACKEND"),
         dm=dm,
-        dm_removed=dm if history.get("DEDISP") == 1 else 0.0,
+        dm_removed=dm if history.last.dedispersed == 1 else 0.0,
         reference_frequency=float(frequency.mean()) if centre is None and frequency is not None else centre,
         channel_width=_channel_width(primary, subint, shape.channels),
         backend_delay=primary.number("BE_DELAY") or 0.0,
         polarisation=_polarisation((subint.text("POL_TYPE") or "").upper(), shape.polarisations),
         gate=bins / turn if turn > bins > 1 else 1.0,
+        summed_channels=history.summed_channels,
     )

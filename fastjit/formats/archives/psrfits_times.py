@@ -2,7 +2,7 @@
 
 import functools
 import io
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,9 @@ from fastjit.formats.archives.fits import Cards, Column, Table, Units
 from fastjit.formats.core.observation import SECONDS_PER_DAY, Rows
 from fastjit.formats.core.predictors import Segment, chebyshev_segments, polyco_segments, predict
 from fastjit.limits import MAX_SMALL_TEXT_BYTES
+
+ROW_COLUMNS = ["TSUBINT", "OFFS_SUB", "PERIOD", "AUX_DM"]
+_AUXILIARY_DMS = 1e-30, 1e5  # pc cm⁻³; a size outside these is what a writer left unset
 
 
 def _predictor(file: IO[bytes], units: Units) -> list[Segment]:
@@ -45,15 +48,19 @@ def read_start(file: IO[bytes], primary: Cards) -> tuple[int, float]:
     return int(day), whole + rest
 
 
-def read_rows(file: IO[bytes], units: Units) -> Rows:
-    primary, (subint, table) = units["PRIMARY"][0], units["SUBINT"]
-    columns = table.read(file, ["TSUBINT", "OFFS_SUB", "PERIOD"])
-    duration, offset, period = (
-        columns[name][:, 0].astype(np.float64)
-        if name in columns and columns[name].dtype.kind in "iuf"
-        else np.zeros(table.rows)
-        for name in ("TSUBINT", "OFFS_SUB", "PERIOD")
-    )
+def _numbers(columns: dict[str, NDArray[Any]], name: str, rows: int) -> NDArray[np.float64]:
+    """A column's first number in each row, or zeros if it has none."""
+    if name in columns and columns[name].dtype.kind in "iuf":
+        with np.errstate(invalid="ignore"):  # a damaged float32 may be a signalling NaN
+            return columns[name][:, 0].astype(np.float64)
+    return np.zeros(rows)
+
+
+def read_rows(file: IO[bytes], units: Units, with_auxiliary_dm: bool) -> Rows:
+    primary = units["PRIMARY"][0]
+    subint, table = units["SUBINT"]
+    columns = table.read(file, ROW_COLUMNS)
+    duration, offset, period, auxiliary_dm = (_numbers(columns, name, table.rows) for name in ROW_COLUMNS)
     if not (abs(offset) < 1e10).all():
         raise InputError(f"{file.name}: its OFFS_SUB column holds impossible times; write it again.")
     day, start = read_start(file, primary)
@@ -77,7 +84,10 @@ def read_rows(file: IO[bytes], units: Units) -> Rows:
     )
     days, seconds = np.divmod(seconds, SECONDS_PER_DAY)
     duration = np.where((duration > 0) & (duration < 1e10), duration, np.nan)
-    return Rows(np.zeros(table.rows, np.int64), period, duration, day + days, seconds)
+    least, most = _AUXILIARY_DMS
+    is_set = (abs(auxiliary_dm) > least) & (abs(auxiliary_dm) < most)
+    auxiliary_dm = np.where(is_set & with_auxiliary_dm, auxiliary_dm, 0.0)
+    return Rows(np.zeros(table.rows, np.int64), period, duration, day + days, seconds, auxiliary_dm)
 
 
 def _bin_zero(

@@ -25,6 +25,8 @@ class Request:
     channels: slice
     header: Header
     dm: float  # still to take out
+    auxiliary_dm: NDArray[np.float64]  # (row,)
+    reference_frequency: float | None
     frequency: NDArray[np.float64] | None  # (channel,)
     period: NDArray[np.float64]  # (row,)
     lag: NDArray[np.int64] | None  # (channel,), if channels are shifted across rows
@@ -43,6 +45,8 @@ class Request:
             channels=channels,
             header=observation.header,
             dm=observation.dm_left,
+            auxiliary_dm=observation.rows.auxiliary_dm[rows],
+            reference_frequency=observation.reference_frequency,
             frequency=None if observation.frequency is None else observation.frequency[channels],
             period=np.nan_to_num(observation.rows.period[rows], nan=observation.period or np.nan),
             lag=lag,
@@ -73,10 +77,8 @@ class Block:
         self.frequency = request.frequency if calibration.frequency is None else calibration.frequency[own, channels]
         #: (row, channel): the rotation that dedisperses each profile; NaN where none can
         self.delay = np.zeros(self.weight.shape)
-        if request.dm:
-            assert self.frequency is not None and request.header.reference_frequency is not None
-            seconds = dispersion_delay(request.dm, self.frequency, request.header.reference_frequency)
-            self.delay += in_gates(seconds / request.period[:, None], request.header.gate)
+        if self.frequency is not None and (request.dm or request.auxiliary_dm.any()):
+            self.delay += _dedispersing_rotation(request, self.frequency)
 
     def slabs(self) -> Iterator[tuple[slice, slice, NDArray[Any], NDArray[Any]]]:
         """Each slab's rows and channels, its (row, channel, bin) samples and their (row, channel) scales."""
@@ -100,6 +102,18 @@ class Block:
         places = _from(self._request.read.start, rows), _from(self._request.channels.start, channels)
         products = self._request.header.intensity_products
         return read_intensity(self._cube, products, *places, self._scale[rows, :, channels])
+
+
+def _dedispersing_rotation(request: Request, frequency: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(row, channel), in cycles."""
+    period = request.period[:, None]
+    turns = np.zeros((len(period), frequency.shape[-1]))
+    if request.dm:
+        assert request.reference_frequency is not None
+        turns += dispersion_delay(request.dm, frequency, request.reference_frequency) / period
+    if request.auxiliary_dm.any() and np.isfinite(period).all():
+        turns += dispersion_delay(request.auxiliary_dm[:, None], frequency, np.inf) / period
+    return in_gates(turns, request.header.gate)
 
 
 def _from(origin: int, span: slice) -> slice:

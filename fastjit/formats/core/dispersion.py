@@ -9,7 +9,9 @@ DISPERSION_CONSTANT = 1 / 2.41e-4
 SLIVER = 0.02
 
 
-def dispersion_delay(dm: float, frequency: NDArray[np.float64], reference: float) -> NDArray[np.float64]:
+def dispersion_delay(
+    dm: float | NDArray[np.float64], frequency: NDArray[np.float64], reference: float | NDArray[np.float64]
+) -> NDArray[np.float64]:
     """Seconds by which a pulse at each frequency lags the reference frequency; NaN where that is not positive."""
     return DISPERSION_CONSTANT * dm * (np.where(frequency > 1e-3, frequency, np.nan) ** -2.0 - reference**-2.0)
 

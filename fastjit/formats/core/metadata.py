@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Header:
     gate: float = 1.0  # the turns that the bins span
     #: Whether a row starts at one instant in all channels, as DSPSR cuts it. If not, they hold one rotation.
     cut_together: bool | None = False
+    summed_channels: int = 1  # how many of the backend's channels each holds
 
     @property
     def intensity_products(self) -> int:
@@ -42,6 +43,17 @@ class Rows:
     duration: NDArray[np.float64]  # s
     epoch_day: NDArray[np.float64]  # whole MJD
     epoch_seconds: NDArray[np.float64]  # from that day's start to the leading edge of bin 0
+    #: pc cm⁻³ besides the header's DM, whose delay from infinite frequency is still in the samples. By default none.
+    auxiliary_dm: NDArray[np.float64] = field(default_factory=lambda: np.zeros(()))
+
+    def __post_init__(self) -> None:
+        if self.auxiliary_dm.ndim == 0:
+            object.__setattr__(self, "auxiliary_dm", np.broadcast_to(self.auxiliary_dm, self.pulse_number.shape))
+
+    @classmethod
+    def joined(cls, parts: list[Rows]) -> Rows:
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
 
     @classmethod
     def unknown(cls, count: int) -> Rows:

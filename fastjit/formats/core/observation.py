@@ -143,12 +143,24 @@ class Observation:
         return slice(int(inside[0]), int(inside[-1]) + 1)
 
     @property
+    def reference_frequency(self) -> float | None:
+        """The MHz that dedispersion leaves in place.
+
+        A single channel that is not dedispersed is its own reference. Its later rows may still need moving, since
+        `pam -F` sums each row at its own weighted frequency.
+        """
+        if self.channels == 1 and self.frequency is not None and not self.header.dm_removed and self.frequency[0] > 0:
+            return float(self.frequency[0])
+        return self.header.reference_frequency
+
+    @property
     def dm_left(self) -> float:
-        """The DM still to take out. One channel is its own reference, so it has none."""
+        """The DM still to take out."""
         left = (self.header.dm or 0.0) - self.header.dm_removed
-        if self.channels == 1 or left == 0:
+        known = not (self.period is None or self.frequency is None or self.reference_frequency is None)
+        if left == 0 or (self.channels == 1 and (self.header.dm_removed or not known)):
             return 0.0
-        if self.period is None or self.frequency is None or self.header.reference_frequency is None:
+        if not known:
             raise InputError(
                 f"{self.name}: dedispersing it needs its frequencies and period; give --period, or --dm 0."
             )
@@ -206,7 +218,7 @@ class Observation:
     @functools.cached_property
     def _sweep(self) -> NDArray[np.float64]:
         """(channel,): the delays that are still in the data, in turns."""
-        reference = self.header.reference_frequency
+        reference = self.reference_frequency
         if self.period is None or self.frequency is None or reference is None:
             return np.zeros(self.channels)
         return dispersion_delay(self.dm_left, self.frequency, reference) / self.period

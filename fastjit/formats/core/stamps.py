@@ -7,7 +7,8 @@ from fastjit.errors import InputError
 from fastjit.version import __version__
 
 PULSES, RESULTS, CORRECTION = "pulses", "results", "correction"
-VERSIONS = {PULSES: 2, RESULTS: 1, CORRECTION: 1}
+TEMPLATE = "fastjit template"  # starts the ORIGIN of a PSRFITS template, and the first line of a text one
+VERSIONS = {PULSES: 3, RESULTS: 1, CORRECTION: 1}
 
 
 def new_stamp(kind: str) -> dict[str, Any]:

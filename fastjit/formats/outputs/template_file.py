@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.formats.core.observation import EARLIEST_MJD, Header
+from fastjit.formats.core.stamps import TEMPLATE
 from fastjit.version import __version__
 
-_STAMP = f"fastjit template, format 1, version {__version__}"
+_STAMP = f"{TEMPLATE}, format 1, version {__version__}"
 _TEXT_SUFFIXES = (".txt", ".text", ".asc", ".ascii", ".dat", ".csv", ".tsv")
 _FULL_SCALE = 32000
 _FORMS = {"i2": "I", "i4": "J", "f4": "E", "f8": "D"}

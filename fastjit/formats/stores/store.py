@@ -99,7 +99,10 @@ def _describe(
     known = {field.name: attributes[field.name] for field in dataclasses.fields(Header) if field.name in attributes}
     known.setdefault("cut_together", None)  # version 1 did not say
     header = Header(**known)
-    rows = Rows(*(read(field.name) for field in dataclasses.fields(Rows)))
+    names = [field.name for field in dataclasses.fields(Rows)]
+    if attributes["format_version"] < 3:
+        names.remove("auxiliary_dm")
+    rows = Rows(*map(read, names))
     return Observation(
         cube, header, rows, read("frequency") if has_frequency else None, tuple(attributes.get("warnings", ()))
     )

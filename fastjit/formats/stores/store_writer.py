@@ -26,7 +26,14 @@ from fastjit.formats.core.stamps import PULSES, new_stamp
 from fastjit.formats.stores.chunks import Folder, read_chunk, write_chunk
 
 _BLOCK_BYTES = 256 * 2**20
-_ROW_UNITS = {"pulse_number": "1", "period": "s", "duration": "s", "epoch_day": "MJD", "epoch_seconds": "s"}
+_ROW_UNITS = {
+    "pulse_number": "1",
+    "period": "s",
+    "duration": "s",
+    "epoch_day": "MJD",
+    "epoch_seconds": "s",
+    "auxiliary_dm": "pc cm-3",
+}
 
 #: A variable that is not chunked by block: its dimensions, values and units.
 Extra = tuple[tuple[str, ...], NDArray[Any], str]
