@@ -8,13 +8,21 @@ from fastjit.errors import InputError
 
 MIN_BINS = 16
 MAX_BINS = 2**17
+MAX_ROWS = 2**25  # 14 hours of the fastest pulsar
 MAX_CHANNELS = 2**16
 MAX_ROW_VALUES = 2**28  # channels × bins
 MAX_POLARISATIONS = 4
 MAX_FOLDED_TURNS = 2**25
 MAX_SIGPROC_HEADER_BYTES = 2**21  # it may list the frequency of every channel
+MAX_WHOLE_BYTES = 2**28  # of values that are read whole, since their file cannot be read a pulse at a time
 MAX_LINE_BYTES = 8 * 2**20
 MAX_SMALL_TEXT_BYTES = 16 * 2**20  # of text that is read whole: templates, models, polycos and .inf files
+
+
+def check_rows(name: str, rows: int) -> None:
+    """Refuse a length that no observation has, before anything is made for each row."""
+    if rows > MAX_ROWS:
+        raise InputError(f"{name}: it has {rows} rows, and the limit is {MAX_ROWS}; split it, or check its header.")
 
 
 def check_channels(name: str, channels: int, bins: int, polarisations: int) -> None:
@@ -37,5 +45,5 @@ def check_samples(name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> No
     if not MIN_BINS <= bins <= MAX_BINS:
         raise InputError(
             f"{name}: the last axis has {bins} phase bins; it needs {MIN_BINS} to {MAX_BINS}. "
-            "Check the order of the axes, or fold again with another number of bins."
+            "Check the order of the axes (--axes), or fold again with another number of bins."
         )

@@ -20,6 +20,7 @@ from fastjit.formats.stores.plain_zarr import open_plain_zarr
 from fastjit.formats.stores.store import open_dataset, open_store
 from fastjit.formats.unreadable import unrecognised
 from fastjit.limits import MAX_BINS, MIN_BINS
+from fastjit.units import DM_UNIT, SECONDS, TURNS, number_in
 
 
 def open_observation(
@@ -42,6 +43,9 @@ def open_observation(
     pulses across rows, or "rotate" to keep them in their own; by default the data decide. `storage_options` go
     to fsspec with a URL.
     """
+    period = number_in(period, SECONDS, "period")
+    dm = number_in(dm, DM_UNIT, "dm")
+    gate = number_in(gate, TURNS, "gate")
     if isinstance(source, Observation) and all(item is None for item in (period, dm, polyco, bins, gate, dedisperse)):
         return source
     found = _open(source, Hints(period, dm, bins, storage_options=storage_options or {}))
@@ -50,7 +54,7 @@ def open_observation(
             raise InputError(f"{found.name}: it is folded into whole rotations; leave out --gate and --dedisperse.")
         from fastjit.formats.search.folding import fold_series  # Numba is slow to import, so only when it is needed
 
-        return fold_series(found, period, None if polyco is None else Path(polyco), dm, bins)
+        return fold_series(found, period, None if polyco is None else Path(polyco).expanduser(), dm, bins)
     if polyco is not None or bins not in (None, found.bins):
         option = "--bins" if polyco is None else "--polyco"
         raise InputError(f"{found.name}: it is already folded, into {found.bins} bins; leave out {option}.")
@@ -92,6 +96,7 @@ def _open(source: Any, hints: Hints) -> Opened:
 def _open_paths(names: list[str], hints: Hints) -> Opened:
     if not names:
         raise InputError("No input was given; name a file, a folder or a store.")
+    names = [os.path.expanduser(name) for name in names]  # noqa: PTH111
     check_period_and_dm(names[0], hints.period, None)
     if hints.bins is not None and not (MIN_BINS <= hints.bins <= MAX_BINS and hints.bins == int(hints.bins)):
         raise InputError(f"{names[0]}: a profile cannot have {hints.bins} bins; give {MIN_BINS} to {MAX_BINS}.")

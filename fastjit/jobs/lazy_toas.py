@@ -1,4 +1,4 @@
-"""`fit_toas` for arrays in memory and for Dask arrays."""
+"""`fit_toas` for arrays in memory, Dask arrays and DataArrays."""
 
 import dataclasses
 from typing import Any
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastjit.limits import check_samples
 from fastjit.profiles import toa
+from fastjit.profiles.arrays import in_order, like_profiles
 from fastjit.profiles.template import check_template, effective_width
 from fastjit.profiles.toa import ToaFit
 
@@ -25,10 +26,26 @@ def fit_toas(
     - "off-pulse": from each profile's off-pulse rms, which is radiometer noise alone;
     - a number, or an array of shape (...): from that rms per bin.
 
-    A Dask array gives lazy Dask arrays, which `dask.compute` evaluates together.
+    A Dask array gives lazy Dask arrays, which `dask.compute` evaluates together. A DataArray gives DataArrays
+    with the coordinates of its other dimensions, wherever its `bin` dimension lies. Masked profiles give NaN.
     """
-    if hasattr(profiles, "dims"):
-        profiles = profiles.data
+    if not hasattr(profiles, "dims"):
+        return _fit_array(profiles, template, threads, like_profiles(noise, profiles, "noise"))
+    import xarray
+
+    profiles = in_order(profiles, bins_only=True)
+    fit = _fit_array(profiles.data, template, threads, like_profiles(noise, profiles, "noise"))
+    *dimensions, bins = profiles.dims
+    coordinates = {name: values for name, values in profiles.coords.items() if bins not in values.dims}
+    fields: dict[str, Any] = {
+        name: xarray.DataArray(getattr(fit, name), coordinates, dimensions, name) for name in _FIELDS
+    }
+    for name in ("toa", "toa_error"):
+        fields[name].attrs["units"] = "cycles"
+    return dataclasses.replace(fit, **fields)
+
+
+def _fit_array(profiles: Any, template: ArrayLike, threads: int | None, noise: ArrayLike | str | None) -> ToaFit:
     if not hasattr(profiles, "map_blocks"):
         return toa.fit_toas(profiles, template, threads, noise)
     import dask.array

@@ -12,7 +12,9 @@ from fastjit.kernels.rotation import new_rotation
 from fastjit.kernels.samples import as_samples, batch_rows
 from fastjit.kernels.spectrum import transform_for
 from fastjit.limits import check_samples
+from fastjit.naming import Axis, meaning_of
 from fastjit.threads import in_batches
+from fastjit.units import TURNS, has_unit, in_unit
 
 
 def wrap(phase: Any) -> Any:
@@ -20,11 +22,52 @@ def wrap(phase: Any) -> Any:
     return phase - np.floor(phase + 0.5)
 
 
-def as_profiles(profiles: ArrayLike, name: str = "profiles") -> NDArray[Any]:
-    """A checked (..., bin) array. Masked samples become NaN."""
-    if np.ma.is_masked(profiles):
-        profiles = np.ma.filled(np.ma.asarray(profiles).astype(np.float64), np.nan)
-    array = np.asarray(profiles)
+def in_order(array: Any, name: str = "profiles", *, bins_only: bool = False) -> Any:
+    """A DataArray with its named dimensions in the order (pulse, polarisation, channel, bin).
+
+    With `bins_only`, the bins are put last and the other dimensions keep their order.
+    """
+    axes = [meaning_of(str(dimension)).axis for dimension in array.dims]
+    if axes.count(Axis.BIN) > 1 or (Axis.BIN not in axes and None not in axes):
+        raise InputError(f"{name}: its dimensions are {array.dims}; give it one dimension named bin.")
+    unnamed = [index for index, axis in enumerate(axes) if axis is None]
+    if Axis.BIN not in axes:
+        axes[unnamed.pop()] = Axis.BIN
+    if unnamed and Axis.PULSE not in axes:
+        axes[unnamed[0]] = Axis.PULSE
+    ranks = [axis is Axis.BIN if bins_only else list(Axis).index(axis or Axis.CHANNEL) for axis in axes]
+    return array.transpose(*(array.dims[index] for index in np.argsort(ranks, kind="stable")))
+
+
+def without_masks(values: Any, name: str = "profiles") -> NDArray[Any]:
+    """A plain array of anything that NumPy takes, with NaN where it, or a row in a list, is masked."""
+    if hasattr(values, "dims"):
+        values = values.data
+    if hasattr(values, "__dask_graph__"):
+        values = values.compute()
+    if isinstance(values, list | tuple) and _holds_masks(values):
+        values = [without_masks(row, name) for row in values]
+    if hasattr(values, "unmasked"):  # astropy has masked arrays of its own
+        values = np.ma.MaskedArray(np.asarray(values.unmasked), values.mask)
+    if np.ma.is_masked(values) and values.dtype.kind in "biuf":
+        return np.where(np.ma.getmaskarray(values), np.nan, np.asarray(values))
+    try:
+        return np.asarray(values)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: its rows differ in length or are not numbers; give a regular array.") from None
+
+
+def _holds_masks(rows: list[Any] | tuple[Any, ...]) -> bool:
+    if len(rows) and isinstance(rows[0], list | tuple):
+        return any(_holds_masks(row) for row in rows if isinstance(row, list | tuple))
+    return any(hasattr(row, "mask") for row in rows)
+
+
+def as_profiles(profiles: Any, name: str = "profiles") -> NDArray[Any]:
+    """A checked (..., bin) array. Masked samples become NaN, and named dimensions are put `in_order`."""
+    if hasattr(profiles, "dims"):
+        profiles = in_order(profiles, name)
+    array = without_masks(profiles, name)
     check_samples(name, array.shape, array.dtype)
     return array
 
@@ -32,18 +75,38 @@ def as_profiles(profiles: ArrayLike, name: str = "profiles") -> NDArray[Any]:
 def per_profile(values: ArrayLike, shape: tuple[int, ...], name: str) -> NDArray[np.float64]:
     """A new flat float64 array with one value for each profile."""
     try:
-        return np.broadcast_to(np.asarray(values, np.float64), shape).flatten()
+        return np.broadcast_to(without_masks(values, name).astype(np.float64, copy=False), shape).flatten()
     except ValueError:
         raise InputError(f"{name} must be one number, or one for each profile: shape {shape}.") from None
+
+
+def like_profiles(values: Any, profiles: Any, name: str) -> Any:
+    """A value for each profile, in the profiles' unit and with their dimensions in their order, where both have those.
+
+    A DataArray of `profiles` has its bins last.
+    """
+    if has_unit(values):
+        if not has_unit(samples := profiles.data if hasattr(profiles, "dims") else profiles):
+            raise InputError(f"{name} is in {values.unit}, and the profiles have no unit; give both alike.")
+        return in_unit(values, samples.unit, name)
+    if not (hasattr(values, "dims") and hasattr(profiles, "dims")):
+        return values
+    if not set(values.dims) <= set(profiles.dims[:-1]):
+        raise InputError(f"{name} has the dimensions {values.dims}; give it some of {profiles.dims[:-1]}.")
+    for dimension in set(values.indexes) & set(profiles.indexes):
+        if not values.indexes[dimension].equals(profiles.indexes[dimension]):
+            raise InputError(f"{name} and the profiles differ in their {dimension} coordinates; select both alike.")
+    return values.variable.set_dims(profiles.dims[:-1]).data
 
 
 def shift_profiles(profiles: ArrayLike, shift: ArrayLike, *, threads: int | None = None) -> NDArray[np.float32]:
     """Rotate (..., bin) profiles by `shift` cycles, later when positive, and take off their means.
 
-    A profile that is constant or not finite becomes NaN.
+    A profile that is constant, masked or not finite becomes NaN. A DataArray's `bin` dimension is put last.
     """
-    array = as_profiles(profiles)
-    return _filter(array, array.shape[-1], -per_profile(shift, array.shape[:-1], "shift"), 0.0, 0.0, threads)
+    profiles, array = _bins_last(profiles)
+    turns = like_profiles(in_unit(shift, TURNS, "shift"), profiles, "shift")
+    return _filter(array, array.shape[-1], -per_profile(turns, array.shape[:-1], "shift"), 0.0, 0.0, threads)
 
 
 def autocorrelate(
@@ -53,10 +116,21 @@ def autocorrelate(
 
     `profiles` is (..., bin) of any real type; `baseline` and `noise` are numbers, or have shape (...).
     The baseline is subtracted first. The spike that white noise of rms `noise` adds at lag 0 is removed
-    before scaling. A profile that is constant, is not finite, or has no power above the noise gives NaN.
+    before scaling. A profile that is constant, masked, not finite, or has no power above the noise gives NaN.
+    A DataArray's `bin` dimension is put last.
     """
-    array = as_profiles(profiles)
+    profiles, array = _bins_last(profiles)
+    baseline = like_profiles(baseline, profiles, "baseline")
+    noise = like_profiles(noise, profiles, "noise")
     return _filter(array, array.shape[-1] // 2 + 1, np.empty(0), baseline, noise, threads)
+
+
+def _bins_last(profiles: Any) -> tuple[Any, NDArray[Any]]:
+    """The profiles with their labels or unit, and as a plain array."""
+    if not hasattr(profiles, "dims"):
+        return profiles, as_profiles(profiles)
+    ordered = in_order(profiles, bins_only=True)
+    return ordered, as_profiles(ordered.data)
 
 
 def _filter(

@@ -14,7 +14,7 @@ from fastjit.errors import InputError
 from fastjit.formats.core.cube import Cube
 from fastjit.formats.core.dispersion import SLIVER, dispersion_delay, in_gates, lag_in_bins
 from fastjit.formats.core.metadata import Header, Rows
-from fastjit.limits import check_channels, check_samples
+from fastjit.limits import check_channels, check_rows, check_samples
 
 SECONDS_PER_DAY = 86400
 EARLIEST_MJD = 30000  # an epoch before this was never filled in
@@ -39,6 +39,7 @@ class Observation:
         check_samples(self.name, shape, self.cube.dtype)
         if min(shape) == 0:
             raise InputError(f"{self.name}: it holds no profiles; check how it was written.")
+        check_rows(self.name, shape.rows)
         check_channels(self.name, shape.channels, shape.bins, shape.polarisations)
 
     def __repr__(self) -> str:
