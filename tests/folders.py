@@ -1,6 +1,6 @@
 """Comparing outputs bit for bit."""
 
-from fastjit.formats.outputs.folder import WORK_FOLDER
+from fastjit.formats.core.files import WORK_FOLDER
 
 
 def contents(folder):

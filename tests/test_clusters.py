@@ -111,6 +111,23 @@ def test_a_local_cluster_listens_on_loopback_only(vela, vela_results):
     assert len(processes) == 3 and listening == {"127.0.0.1"}
 
 
+def test_ctrl_c_stops_a_local_cluster_without_a_traceback(tmp_path):
+    command = [sys.executable, "-m", "fastjit", "simulate", "--preset", "vela", "-o", tmp_path, "--workers", "1"]
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while process.poll() is None and len(psutil.Process(process.pid).children()) < 2:  # a tracker and the worker
+            time.sleep(0.05)
+        time.sleep(0.5)
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal sends it
+        err = process.communicate(timeout=120)[1]
+    assert process.returncode == 130 and "Traceback" not in err
+
+
 @pytest.fixture
 def bucket(monkeypatch):
     """The storage options of an S3 server with an empty bucket."""

@@ -1,6 +1,7 @@
 """Crashes, full disks and rival runs lose nothing and never give a different answer."""
 
 import errno
+import io
 import os
 import resource
 import shutil
@@ -11,9 +12,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from archives import write_psrfits
 from folders import contents, same_results
+from reference import gaussian, pulses
+from search_files import polyco_entry, write_presto
 
 import fastjit
+from fastjit.cli.main import main
 from fastjit.formats.outputs import folder as output
 
 # Runs a command that signals itself once a function has been called some number of times.
@@ -111,6 +116,7 @@ def test_overwrite_replaces_only_our_files(vela, earlier, run):
     assert code == 2 and "--overwrite" in err
     assert run("analyze", vela, "-o", earlier, "--overwrite")[0] == 0
     assert fastjit.open_results(earlier).summary["options"]["group"] == 36
+    assert set(fastjit.open_results(earlier).summary["files"]) <= output.RESULT_FILES
     assert sorted(path.name for path in earlier.iterdir()) == sorted(
         ["notes.txt", *fastjit.open_results(earlier).summary["files"]]
     )
@@ -118,19 +124,27 @@ def test_overwrite_replaces_only_our_files(vela, earlier, run):
 
 @pytest.mark.parametrize(
     ("command", "name"),
-    [("analyze", "summary.json"), ("analyze", "results.zarr/a"), ("convert", "thesis.tex"), ("convert", "zarr.json")],
+    [
+        *(
+            ("analyze", name)
+            for name in ("summary.json", "results.zarr/a", "noise.par", "model.toml", "correction.json")
+        ),
+        ("convert", "thesis.tex"),
+        ("convert", "zarr.json"),
+    ],
 )
-def test_other_peoples_files_are_never_replaced(vela, command, name, run, tmp_path):
+def test_other_peoples_files_are_never_replaced(vela, command, name, run, tmp_path, monkeypatch):
+    monkeypatch.delattr(output, "_claim")  # no work may start
     (tmp_path / name).parent.mkdir(exist_ok=True)
     (tmp_path / name).write_text("{}")
     assert run(command, vela, "-o", tmp_path, "--overwrite")[0] == 2
     assert contents(tmp_path) == {name: b"{}"}
 
 
-def test_a_store_can_replace_itself(vela, tmp_path):
+def test_a_store_is_replaced_without_the_notes_in_it(vela, tmp_path):
     store = shutil.copytree(vela, tmp_path / "store")
     (store / "notes.txt").write_text("mine")
-    assert fastjit.convert(store, store, band=(2685, 2985), overwrite=True).channels == 24
+    assert fastjit.convert(vela, store, band=(2685, 2985), overwrite=True).channels == 24
     assert (store / "notes.txt").exists() and not (store / "true_phase").exists()
 
 
@@ -205,3 +219,137 @@ def test_an_unwritable_output_is_refused(vela, earlier, run, monkeypatch):
     code, _, err = run("analyze", vela, "-o", earlier, "--overwrite")
     assert code == 2 and "Read-only" in err
     assert contents(earlier) == before and not (earlier / output.WORK_FOLDER).exists()
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """The current folder, with a folder of archives p, a store s, a series with its polyco, and a template."""
+    monkeypatch.chdir(tmp_path)
+    data = pulses(48, 64, [(0.5, 0.03, 0.3, 0.3)], 0.02, channels=2)[:, None]
+    Path("p").mkdir()
+    for part in range(3):
+        rows = np.arange(16 * part, 16 * part + 16)
+        write_psrfits(f"p/{part}.ar", data[rows], number=rows, primary={"TELESCOP": "GBT"})
+    fastjit.convert("p", "s")
+    np.save("t.npy", gaussian(64))
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "convert s --band 1390:1400 -o s",
+        "convert link -o s",
+        "convert s -o link",
+        "toas s --template t.npy -o s/zarr.json",
+        "toas link --template t.npy -o s/samples/c.0.0.0",
+        "toas p --template t.npy -o t.npy",
+        "toas p --template t.npy -o p/../p/1.ar",
+        "template p -o p/2.ar",
+        "template s -o s/weight/zarr.json",
+    ],
+)
+def test_no_output_replaces_an_input(command, folder, run):
+    Path("link").symlink_to("s")
+    before = contents(folder)
+    code, _, err = run(*command.split(), "--overwrite")
+    assert code == 2 and "one of the inputs" in err
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize("target", ["a.inf", "a.dat", "a.polyco"])
+@pytest.mark.parametrize("named", ["a.inf", "a.dat"])
+def test_no_output_replaces_a_companion_or_a_polyco(named, target, folder, run):
+    write_presto(folder / "a.dat", np.tile(gaussian(100), 20))
+    Path("a.polyco").write_text(polyco_entry("60000.12346", "0.0", 10.0, [0.0] * 3, span=60))
+    before = contents(folder)
+    code, _, err = run("toas", named, "--polyco", "a.polyco", "--template", "t.npy", "-o", target, "--overwrite")
+    assert code == 2 and "one of the inputs" in err
+    assert contents(folder) == before
+
+
+def test_a_store_is_not_replaced_by_its_own_dataset(folder):
+    import xarray
+
+    with pytest.raises(fastjit.InputError, match="one of the inputs"):
+        fastjit.convert(xarray.open_zarr("s").isel(pulse=slice(8)), "s", overwrite=True)
+
+
+JOBS = {
+    "convert": lambda source, **options: fastjit.convert(source, "out", **options),
+    "toas": lambda source, **options: fastjit.toas(source, "t.npy", output="out", **options),
+    "table": lambda source, **options: fastjit.toas(source, "t.npy", **options),
+    "template": lambda source, **options: fastjit.make_template(source, "out", **options),
+}
+
+
+@pytest.mark.parametrize("job", JOBS)
+@pytest.mark.parametrize(("source", "changed"), [("p", "p/1.ar"), ("s", "s/samples/c.0.0.0")])
+def test_an_input_that_is_replaced_during_a_run_is_an_error(job, source, changed, folder):
+    def replace(stage, done, total):
+        Path(shutil.copyfile(changed, "copy")).replace(changed)
+
+    with pytest.raises(fastjit.InputError, match="has changed"):
+        JOBS[job](source, progress=replace)
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_an_observation_whose_store_was_overwritten_is_an_error(job, folder):
+    observation = fastjit.open("s")
+    fastjit.convert("p", "s", overwrite=True)
+    with pytest.raises(fastjit.InputError, match="has changed"):
+        JOBS[job](observation)
+
+
+@pytest.mark.parametrize(("source", "place"), [("p", "p"), ("s", "s/results")])
+def test_an_analysis_beside_its_input_resumes(source, place, folder, run):
+    def stop(stage, done, total):
+        if stage == "Reading the cube" and done:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fastjit.analyze(source, output=place, progress=stop)
+    assert fastjit.open(source).pulses == 48
+    code, _, err = run("analyze", source, "-o", place, "--no-report")
+    assert code == 0 and "Resuming" in err
+    assert run("analyze", source, "-o", place, "--no-report", "--overwrite")[0] == 0
+
+
+def test_a_refusal_keeps_the_work_that_was_saved(folder, run):
+    def intrude(stage, done, total):
+        Path("out/summary.json").write_text("mine")
+
+    with pytest.raises(fastjit.InputError, match=r"holds summary\.json"):
+        fastjit.analyze("p", output="out", report=False, progress=intrude)
+    assert run("analyze", "p", "-o", "out")[0] == 2
+    Path("out/summary.json").unlink()
+    code, _, err = run("analyze", "p", "-o", "out", "--no-report")
+    assert code == 0 and "Resuming" in err
+
+
+def test_a_killed_toas_leaves_nothing(folder):
+    before = contents(folder)
+    command = "toas", "p", "--template", "t.npy", "-o", "a.tim"
+    assert interrupt("fastjit.jobs.toa_tasks._finish", 0, signal.SIGKILL, *command).returncode == -9
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize("command", ["convert p", "toas p --template t.npy", "template p"])
+def test_an_output_may_start_with_a_tilde(command, folder, run, monkeypatch):
+    monkeypatch.setenv("HOME", str(folder / "p"))
+    assert run(*command.split(), "-o", "~/out")[0] == 0
+    assert Path("p/out").exists() and not Path("~").exists()
+
+
+def test_control_characters_in_names_do_not_reach_the_terminal(folder, run):
+    name = "a\x1b[2J\x07"
+    for command in (["info", name], ["convert", "p", "-o", name], ["template", name, "-o", f"{name}.std"], [name]):
+        _, out, err = run(*command)
+        assert out + err and "\x1b" not in out + err and "\x07" not in out + err
+
+
+def test_a_latin_1_terminal_gets_no_traceback(folder, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(shown := io.BytesIO(), "latin-1", write_through=True))
+    assert main(["convert", "p", "-o", "пульсар", "--threads", "1"]) == 0
+    assert shown.getvalue().endswith(b"to ???????\n")

@@ -242,6 +242,8 @@ def test_csv_holds_every_variable_of_each_pulse_exactly(tmp_path, run):
     write_csv(results, stream := io.StringIO(), variables=["snr", "toa"])
     assert stream.getvalue() == run("csv", tmp_path / "out", "--variables", "snr,toa")[1]
     assert stream.getvalue().startswith("row,snr,toa\n0,")
+    write_csv(results, stream := io.StringIO(), variables="toa")
+    assert stream.getvalue().startswith("row,toa\n0,")
     assert "choose from" in run("csv", tmp_path / "out", "--variables", "template")[2]
     shutil.rmtree(tmp_path / "out" / "results.zarr")
     assert run("csv", tmp_path / "out")[:2] == (2, "")

@@ -8,12 +8,9 @@ from collections.abc import Callable, Iterator
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from fastjit.cli.terminal import printable
+
 _LOG_INTERVAL = 5.0  # s between lines of progress where there is no terminal to redraw
-
-
-def printable(text: object) -> str:
-    """Text from a file's header, with no control character that a terminal would obey."""
-    return "".join(character if character.isprintable() else " " for character in str(text))
 
 
 class _Handler(logging.Handler):

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from fastjit.cli.console import printable
 from fastjit.cli.options import warn
 from fastjit.cli.tables import print_table
+from fastjit.cli.terminal import say
 from fastjit.report.findings import findings, shown
 from fastjit.report.page import REPORT
 from fastjit.report.summary import Summary
@@ -30,4 +30,4 @@ def print_findings(summary: dict[str, Any], output: str, truth: dict[str, float 
             row.append(told.get(one.name, "").partition(" cycles")[0])  # the unit is beside it
     print_table(f"{summary.name}: {summary.size}", headings, rows)
     page = f"; open {Path(output) / REPORT}" if REPORT in summary["files"] else ""
-    print(printable(f"The results are in {output}{page}"))
+    say(f"The results are in {output}{page}")

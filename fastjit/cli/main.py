@@ -4,13 +4,16 @@ import sys
 from collections.abc import Sequence
 
 from fastjit.cli.parser import build_parser
+from fastjit.cli.terminal import printable, replace_unknown_characters
 from fastjit.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 on success, 2 for bad input or usage, 130 if interrupted and 1 otherwise."""
-    options = build_parser().parse_args(arguments)
+    replace_unknown_characters()
+    options = None
     try:
+        options = build_parser().parse_args(arguments)
         options.run(options)
     except InputError as error:
         return _fail(2, f"error: {error}")
@@ -29,5 +32,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _fail(code: int, message: str) -> int:
-    print("fastjit: " + " ".join(message.splitlines()), file=sys.stderr)
+    print("fastjit: " + printable(message), file=sys.stderr)
     return code

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import fastjit
+from fastjit.cli.terminal import say
 
 logger = logging.getLogger(__name__)
 
@@ -110,4 +111,4 @@ def warn(warnings: Iterable[str]) -> None:
 
 def announce(store: Any, options: argparse.Namespace) -> None:
     if not options.quiet:
-        print(f"Wrote {store.pulses} rows x {store.channels} channels x {store.bins} bins to {options.output}")
+        say(f"Wrote {store.pulses} rows x {store.channels} channels x {store.bins} bins to {options.output}")

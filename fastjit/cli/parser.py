@@ -6,12 +6,13 @@ import pkgutil
 from typing import NoReturn
 
 from fastjit.cli import commands
+from fastjit.cli.terminal import printable
 from fastjit.version import __version__
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {message}; see `{self.prog} --help`.\n")
+        self.exit(2, f"{self.prog}: error: {printable(message)}; see `{self.prog} --help`.\n")
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -2,7 +2,10 @@
 
 import contextlib
 import logging
+import signal
+import threading
 from collections.abc import Iterator
+from typing import Any
 
 from fastjit.errors import InputError
 
@@ -24,17 +27,8 @@ def cluster_client(workers: int | None, scheduler: str | None) -> Iterator[None]
             stack.enter_context(
                 dask.config.set({"distributed.worker.profile.enabled": False, "logging.distributed": "error"})
             )
-            # Without addresses of their own, the HTTP servers would listen on every interface.
-            cluster = distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host=_LOOPBACK,
-                dashboard_address=None,
-                worker_dashboard_address=f"{_LOOPBACK}:0",
-                scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
-                silence_logs=logging.CRITICAL,
-            )
-            stack.enter_context(cluster)
+            with _interrupts_held():
+                cluster = stack.enter_context(_local_cluster(workers))
         try:
             client = stack.enter_context(distributed.Client(scheduler or cluster, timeout=10))
         except (OSError, ValueError) as error:
@@ -42,3 +36,39 @@ def cluster_client(workers: int | None, scheduler: str | None) -> Iterator[None]
         if not client.nthreads():
             logging.getLogger(__name__).info("Waiting for the cluster's first worker.")
         yield
+
+
+def _local_cluster(workers: int | None) -> Any:
+    import distributed
+
+    # Without addresses of their own, the HTTP servers would listen on every interface.
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host=_LOOPBACK,
+        dashboard_address=None,
+        worker_dashboard_address=f"{_LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Put off Ctrl-C until the end of this block. Processes that start in it never get it, so they stop in order."""
+    if not hasattr(signal, "pthread_sigmask") or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it later would lift the mask
+    held = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: held.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+    if held:
+        signal.raise_signal(signal.SIGINT)

@@ -36,3 +36,5 @@ class Format:
     joins: bool = False  # whether `open` takes more than one file
     in_folders: bool = False  # whether a folder of such files is one input
     takes_axes: bool = False  # whether the order of its axes is the writer's choice, which `Hints.axes` can give
+    #: The files that are read with one of this format, whether they are named or not.
+    companions: Callable[[Path], list[Path]] = lambda _: []

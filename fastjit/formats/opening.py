@@ -11,6 +11,7 @@ from fastjit.errors import InputError
 from fastjit.formats.archives.mean_frequency import at_mean_frequency
 from fastjit.formats.core.arrays import open_array, open_data_array
 from fastjit.formats.core.observation import Observation, check_period_and_dm
+from fastjit.formats.core.sources import Source, sources_of
 from fastjit.formats.core.stamps import kind_of
 from fastjit.formats.format import Format, Hints, Opened
 from fastjit.formats.recognising import files_in, find_format, is_zarr
@@ -54,7 +55,8 @@ def open_observation(
             raise InputError(f"{found.name}: it is folded into whole rotations; leave out --gate and --dedisperse.")
         from fastjit.formats.search.folding import fold_series  # Numba is slow to import, so only when it is needed
 
-        return fold_series(found, period, None if polyco is None else Path(polyco).expanduser(), dm, bins)
+        folded = fold_series(found, period, None if polyco is None else Path(polyco).expanduser(), dm, bins)
+        return dataclasses.replace(folded, sources=found.sources + sources_of(polyco))
     if polyco is not None or bins not in (None, found.bins):
         option = "--bins" if polyco is None else "--polyco"
         raise InputError(f"{found.name}: it is already folded, into {found.bins} bins; leave out {option}.")
@@ -82,6 +84,10 @@ def _open(source: Any, hints: Hints) -> Opened:
         return _open_paths([os.fspath(source)], hints)
     if isinstance(source, list | tuple) and all(isinstance(item, str | os.PathLike) for item in source):
         return _open_paths([os.fspath(item) for item in source], hints)
+    return dataclasses.replace(_open_object(source), sources=sources_of(source))
+
+
+def _open_object(source: Any) -> Observation:
     if hasattr(source, "data_vars"):
         return open_dataset(source)
     if hasattr(source, "dims"):
@@ -101,11 +107,15 @@ def _open_paths(names: list[str], hints: Hints) -> Opened:
     if hints.bins is not None and not (MIN_BINS <= hints.bins <= MAX_BINS and hints.bins == int(hints.bins)):
         raise InputError(f"{names[0]}: a profile cannot have {hints.bins} bins; give {MIN_BINS} to {MAX_BINS}.")
     if len(names) == 1 and (is_url(names[0]) or is_zarr(Path(names[0]))):
-        return _open_zarr(names[0], hints.storage_options)
+        store = Source.watched(names[0].removeprefix("file://"))
+        return dataclasses.replace(_open_zarr(names[0], hints.storage_options), sources=(store,))
     skipped: list[Path] = []
     files = _find_files(names, skipped)
     name = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
-    found = _common_format(files).open(list(files), name, hints)
+    entry = _common_format(files)
+    sources = tuple(Source.watched(one) for path in files for one in (path, *entry.companions(path)))
+    found = entry.open(list(files), name, hints)
+    found = dataclasses.replace(found, sources=found.sources or sources)  # a reader may have passed some over
     if not skipped:
         return found
     remark = f"Files of other formats were passed over: {len(skipped)} in all, the first being {skipped[0]}."

@@ -7,15 +7,14 @@ from pathlib import Path
 from fastjit.errors import InputError
 from fastjit.formats.archives.entries import holds_search_data, is_fits, open_archives
 from fastjit.formats.core.decoding import read_head
+from fastjit.formats.core.files import WORK_FOLDER
+from fastjit.formats.core.sources import ZARR_MARKS
 from fastjit.formats.format import Format, Hints, Opened
-from fastjit.formats.outputs.folder import WORK_FOLDER
 from fastjit.formats.plain.npy import NPY
 from fastjit.formats.plain.npz import NPZ
 from fastjit.formats.plain.text import TEXT
 from fastjit.formats.search.entries import PRESTO, SIGPROC, open_search_archives
 from fastjit.formats.unreadable import unrecognised
-
-_ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
 
 
 def _open_psrfits(paths: list[Path], name: str, hints: Hints) -> Opened:
@@ -41,15 +40,13 @@ def find_format(path: Path) -> Format | None:
 
 
 def is_zarr(path: Path) -> bool:
-    return any((path / mark).is_file() for mark in _ZARR_MARKS)
+    return any((path / mark).is_file() for mark in ZARR_MARKS)
 
 
 def files_in(folder: Path, skipped: list[Path]) -> dict[Path, Format]:
     """A folder's files of one format, in the order of the numbers in their names. Others go on `skipped`."""
     if is_zarr(folder):
         raise InputError(f"{folder}: a store cannot be joined with other inputs; give it alone.")
-    if (folder / WORK_FOLDER).exists():
-        raise InputError(f"{folder}: it is unfinished; run the command that was writing it again to resume.")
     paths = [Path(entry) for entry in os.scandir(folder) if not entry.is_dir() and not entry.name.startswith(".")]
     formats = {path: find_format(path) for path in sorted(paths, key=_natural_order)}
     wanted = next((entry for entry in FORMATS if entry.in_folders and entry in formats.values()), None)
@@ -70,6 +67,8 @@ def _natural_order(path: Path) -> list[str]:
 
 
 def _no_observation(folder: Path, formats: dict[Path, Format | None]) -> InputError:
+    if (folder / WORK_FOLDER).exists():
+        return InputError(f"{folder}: it is unfinished; run the command that was writing it again to resume.")
     first = next(iter(formats), None)
     if (folder / "summary.json").exists():
         way = "It holds results, which `fastjit report` and `fastjit csv` take."

@@ -10,6 +10,7 @@ from typing import Any
 from fastjit.engine.runner import Progress, Runner, cube_task
 from fastjit.formats.core.observation import Observation
 from fastjit.formats.core.stamps import PULSES
+from fastjit.formats.core.watching import unchanged
 from fastjit.formats.model_file import as_model, model_text
 from fastjit.formats.opening import open_observation
 from fastjit.formats.outputs.folder import output_folder
@@ -91,7 +92,11 @@ def _write(
     progress: Progress | None,
 ) -> Observation:
     identity = observation.identity(layout.shape, layout.first_channel, layout.summed_products, layout.block_rows)
-    with output_folder(output, PULSES, identity, overwrite) as job, Runner(threads, progress) as runner:
+    with (
+        output_folder(output, PULSES, identity, overwrite, observation.sources) as job,
+        unchanged(observation),
+        Runner(threads, progress) as runner,
+    ):
         write_metadata(job.staging, observation, layout, attributes, extras)
         write = functools.partial(write_block, job.staging, layout)
         runner.keep("Writing the store", [cube_task(write, observation.cube, rows) for rows in layout.blocks])

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 from fastjit.formats.core.cube import cut
-from fastjit.formats.outputs.results import SUMMARY, Results, open_results
+from fastjit.formats.core.sources import sources_of
+from fastjit.formats.outputs.results import Results, folder_of, open_results
 from fastjit.formats.outputs.single_file import Destination, output_file
 
 _CELLS_AT_ONCE = 2**20
@@ -21,7 +22,7 @@ def write_csv(
     results: Results | str | os.PathLike[str],
     output: Destination,
     *,
-    variables: Sequence[str] | None = None,
+    variables: str | Sequence[str] | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write a line for each row of the input, from what `analyze` returned or the folder that it wrote.
@@ -31,7 +32,10 @@ def write_csv(
     """
     name = "the results" if isinstance(results, Results) else os.fspath(results)
     results = results if isinstance(results, Results) else open_results(results)
-    with output_file(output, overwrite, [os.path.join(name, SUMMARY)]) as file:  # noqa: PTH118
+    variables = [variables] if isinstance(variables, str) else variables
+    home = folder_of(results)
+    sources = sources_of(*(home / file for file in results.summary["files"])) if home else ()
+    with output_file(output, overwrite, sources) as file:
         try:
             dataset = results.dataset
         except (OSError, ValueError, KeyError) as error:

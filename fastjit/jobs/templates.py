@@ -17,6 +17,7 @@ from fastjit.engine.runner import Progress, Runner, task
 from fastjit.errors import InputError
 from fastjit.formats.core.cube import cut, length
 from fastjit.formats.core.observation import Observation
+from fastjit.formats.core.watching import unchanged
 from fastjit.formats.opening import open_observation, open_template
 from fastjit.formats.outputs.single_file import output_file
 from fastjit.formats.outputs.template_file import template_bytes
@@ -74,9 +75,8 @@ def make_template(
     observation, rows = plan.observation, plan.observation.rows
     with contextlib.ExitStack() as stack:
         if output is not None:
-            file = stack.enter_context(
-                output_file(output, overwrite, map(observation.cube.file_of, range(observation.pulses)))
-            )
+            file = stack.enter_context(output_file(output, overwrite, observation.sources))
+        stack.enter_context(unchanged(observation))
         profile = _denoised_mean(plan, stack.enter_context(Runner(threads, progress)))
         if output is not None:
             width = abs(observation.header.channel_width or 0) * length(plan.channels)

@@ -23,9 +23,11 @@ from fastjit.errors import InputError
 from fastjit.formats.core.blocks import Request
 from fastjit.formats.core.cube import cut, length
 from fastjit.formats.core.observation import SECONDS_PER_DAY, Header, Observation
+from fastjit.formats.core.sources import sources_of
+from fastjit.formats.core.watching import unchanged
 from fastjit.formats.opening import open_observation
 from fastjit.formats.outputs import sites, tim
-from fastjit.formats.outputs.correction_file import load_correction
+from fastjit.formats.outputs.correction_file import correction_path, load_correction
 from fastjit.formats.outputs.single_file import Destination, output_file
 from fastjit.formats.search.series import BARYCENTRE
 from fastjit.jobs.portraits import load_portrait
@@ -88,7 +90,9 @@ def toas(
     site_warnings = () if site else _site_warnings(header)
     site = site or sites.site_of(header.telescope, header.backend)
     name = os.fspath(template) if isinstance(template, str | os.PathLike) else "array"
+    sources = observation.sources + sources_of(template)
     if isinstance(correction, str | os.PathLike):
+        sources += sources_of(correction_path(correction))
         name = os.fspath(correction) if template is None else name
         correction = load_correction(correction)
     templates = _templates(plan, template, correction)
@@ -114,9 +118,9 @@ def toas(
     tables = []
     with contextlib.ExitStack() as stack:
         if output is not None:
-            inputs = itertools.chain([name], map(observation.cube.file_of, range(observation.pulses)))
-            file = stack.enter_context(output_file(output, overwrite, inputs))
+            file = stack.enter_context(output_file(output, overwrite, sources))
             file.write(tim.FIRST_LINE)
+        stack.enter_context(unchanged(observation))
         for timed in stack.enter_context(Runner(threads, progress)).stream("Timing", list(_tasks(plan, timing, spans))):
             counts.update(timed.counts)
             if isinstance(timed.toas, bytes):

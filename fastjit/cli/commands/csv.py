@@ -4,6 +4,7 @@ import argparse
 import sys
 
 from fastjit.cli import options as shared
+from fastjit.cli.terminal import say
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -24,4 +25,4 @@ def run(options: argparse.Namespace) -> None:
     output = sys.stdout if options.output in (None, "-") else options.output
     write_csv(options.results, output, variables=options.variables, overwrite=options.overwrite)
     if output is not sys.stdout and not options.quiet:
-        print(f"Wrote {output}")
+        say(f"Wrote {output}")

@@ -3,6 +3,7 @@
 import argparse
 
 from fastjit.cli import options as shared
+from fastjit.cli.terminal import say
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -22,4 +23,4 @@ def run(options: argparse.Namespace) -> None:
             options.results, options.output, figures=options.figures, overwrite=options.overwrite
         )
     if not options.quiet:
-        print(f"Wrote {page}" + (f", and {len(figures)} figures beside it" if figures else ""))
+        say(f"Wrote {page}" + (f", and {len(figures)} figures beside it" if figures else ""))

@@ -4,6 +4,7 @@ import argparse
 
 import fastjit
 from fastjit.cli import options as shared
+from fastjit.cli.terminal import say
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -19,4 +20,4 @@ def run(options: argparse.Namespace) -> None:
         profile = fastjit.make_template(observation, band=options.band, **job)
         shared.warn(observation.warnings)
     if not options.quiet:
-        print(f"Wrote a template of {len(profile)} bins to {options.output}")
+        say(f"Wrote a template of {len(profile)} bins to {options.output}")

@@ -31,7 +31,8 @@ def open_psrfits(paths: list[Path], name: str) -> Observation:
     remarks += _mixed_pulses(observation, files[0].dedispersed_later)
     if observation.rows.auxiliary_dm.any():
         remarks += ("AUX_DM adds to the DM of each row. As in PSRCHIVE, its delay is taken from infinite frequency.",)
-    return dataclasses.replace(observation, remarks=observation.remarks + remarks)
+    sources = tuple(file.source for file in files)
+    return dataclasses.replace(observation, remarks=observation.remarks + remarks, sources=sources)
 
 
 def _scan_files(paths: list[Path]) -> list[PsrfitsFile]:

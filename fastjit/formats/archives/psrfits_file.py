@@ -15,6 +15,7 @@ from fastjit.formats.archives.psrfits_times import read_rows
 from fastjit.formats.core.cube import Shape
 from fastjit.formats.core.files import open_input
 from fastjit.formats.core.observation import Header, Rows, check_period_and_dm
+from fastjit.formats.core.sources import Source
 from fastjit.formats.core.stamps import TEMPLATE
 from fastjit.limits import check_channels
 
@@ -22,6 +23,7 @@ from fastjit.limits import check_channels
 @dataclass(frozen=True)
 class PsrfitsFile:
     path: Path
+    source: Source
     table: Table
     shape: Shape
     header: Header
@@ -44,6 +46,7 @@ def is_search_mode(units: Units) -> bool:
 
 def scan_file(path: Path) -> PsrfitsFile:
     """Read everything but the samples, scales and weights."""
+    source = Source.watched(path)
     with open_input(path) as file:
         units = read_units(file)
         if is_search_mode(units):
@@ -59,7 +62,9 @@ def scan_file(path: Path) -> PsrfitsFile:
         check_period_and_dm(str(path), None, abs(header.dm or 0))
         rows = read_rows(file, units, history.holds_auxiliary_dm)
         is_our_template = (primary.text("ORIGIN") or "").startswith(TEMPLATE)
-        return PsrfitsFile(path, table, shape, header, rows, frequency, history.dedispersed_later, is_our_template)
+        return PsrfitsFile(
+            path, source, table, shape, header, rows, frequency, history.dedispersed_later, is_our_template
+        )
 
 
 def _shape(path: Path, primary: Cards, subint: Cards, table: Table, history: History) -> Shape:

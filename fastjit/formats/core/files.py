@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 
+#: Where a job builds its output, inside the output folder.
+WORK_FOLDER = ".fastjit-work"
+
 _probes = random.Random()
 
 

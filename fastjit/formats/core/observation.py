@@ -14,6 +14,7 @@ from fastjit.errors import InputError
 from fastjit.formats.core.cube import Cube
 from fastjit.formats.core.dispersion import SLIVER, dispersion_delay, in_gates, lag_in_bins
 from fastjit.formats.core.metadata import Header, Rows
+from fastjit.formats.core.sources import Source
 from fastjit.limits import check_channels, check_rows, check_samples
 
 SECONDS_PER_DAY = 86400
@@ -33,6 +34,7 @@ class Observation:
     rotates_rows: bool = False
     rotation_remarks: tuple[str, ...] = ()
     row_start: int = 0  #: by how many bins an analysis moves the edge between rows, to keep it off the pulse
+    sources: tuple[Source, ...] = ()  #: the local files that it was opened from
 
     def __post_init__(self) -> None:
         shape = self.cube.shape

@@ -34,12 +34,19 @@ def correction_text(correction: ShapeCorrection) -> str:
     return json.dumps(new_stamp(CORRECTION) | content, allow_nan=False) + "\n"
 
 
+def correction_path(given: str | os.PathLike[str]) -> Path:
+    """The file that a user means by its own path or that of its folder."""
+    path = Path(given).expanduser()
+    if not path.is_dir():
+        return path
+    if not (path / FILE_NAME).exists():
+        raise InputError(f"{path}: it holds no {FILE_NAME}; analyze saves one only where it finds a gain.")
+    return path / FILE_NAME
+
+
 def load_correction(path: str | os.PathLike[str]) -> ShapeCorrection:
     """Read the correction.json that `analyze` wrote, given its path or that of its folder."""
-    if (path := Path(path)).is_dir():
-        if not (path / FILE_NAME).exists():
-            raise InputError(f"{path}: it holds no {FILE_NAME}; analyze saves one only where it finds a gain.")
-        path /= FILE_NAME
+    path = correction_path(path)
     text = read_text(path)
     try:
         content = json.loads(text)

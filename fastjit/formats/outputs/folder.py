@@ -13,20 +13,23 @@ import logging
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import filelock
 
 from fastjit.errors import InputError
+from fastjit.formats.core.files import WORK_FOLDER
+from fastjit.formats.core.sources import Source, check_not_inputs
 from fastjit.formats.core.stamps import PULSES, kind_of
 from fastjit.formats.stores.chunks import is_url
 from fastjit.version import __version__
 
 logger = logging.getLogger(__name__)
 
-WORK_FOLDER = ".fastjit-work"
+#: What an analysis may write. Whether it does is known only at its end, which is too late to refuse.
+RESULT_FILES = frozenset(["summary.json", "results.zarr", "report.html", "noise.par", "model.toml", "correction.json"])
 
 
 @dataclass(frozen=True)
@@ -41,31 +44,45 @@ class Job:
 
 
 @contextlib.contextmanager
-def output_folder(location: str | os.PathLike[str], kind: str, identity: str | None, overwrite: bool) -> Iterator[Job]:
-    """Run a job that writes a store or results, as `kind` says.
+def output_folder(
+    location: str | os.PathLike[str], kind: str, identity: str | None, overwrite: bool, sources: Iterable[Source] = ()
+) -> Iterator[Job]:
+    """Run a job that writes a store or results, as `kind` says, and that never replaces any of `sources`.
 
     An interrupted job with the same `identity` finds its folders as it left them; None never resumes.
     """
     if is_url(os.fspath(location)):
         raise InputError(f"{location}: output goes to a folder, not a URL; write it locally and upload it.")
-    folder = Path(location).absolute()
-    work, created = folder / WORK_FOLDER, not folder.exists()
+    folder = Path(location).expanduser().absolute()
+    work = folder / WORK_FOLDER
+    created = not folder.exists()
     with lock_folder(location):
         try:
             _finish_moving(folder)
-            earlier = _earlier_output(folder, kind, overwrite)
-            job = _claim(work, identity)
+            earlier = _earlier_output(folder, kind)
+            _check_replacing(folder, kind, earlier, overwrite, sources)
+        except InputError:
+            clear_unless_interrupted(work)
+            raise
+        job = _claim(work, identity)
+        try:
             yield job
-            _commit(folder, job, earlier, kind)
         except InputError:
             _clear(work, folder if created else None)
             raise
+        _commit(folder, job, earlier, kind)  # if this is refused, the work is kept for the next run
+        _clear(work, None)
+
+
+def clear_unless_interrupted(work: Path) -> None:
+    """Remove a work folder that holds no job to resume."""
+    if not any(entry.is_dir() for entry in work.iterdir()):
         _clear(work, None)
 
 
 def lock_folder(location: str | os.PathLike[str]) -> contextlib.AbstractContextManager[object]:
     """Make the work folder, and keep every other fastjit out of it."""
-    work = Path(location) / WORK_FOLDER
+    work = Path(location).expanduser() / WORK_FOLDER
     try:
         work.mkdir(parents=True, exist_ok=True)
         return filelock.FileLock(work.absolute() / "lock").acquire(blocking=False)
@@ -80,29 +97,38 @@ def _mark(kind: str) -> str:
     return "zarr.json" if kind == PULSES else "summary.json"
 
 
-def _earlier_output(folder: Path, kind: str, overwrite: bool) -> list[str]:
-    """The names of what an earlier run wrote here, if it may be replaced."""
-    names = sorted(set(os.listdir(folder)) - {WORK_FOLDER})  # noqa: PTH208
+def _names_in(folder: Path) -> set[str]:
+    return {entry.name for entry in folder.iterdir()} - {WORK_FOLDER}
+
+
+def _earlier_output(folder: Path, kind: str) -> list[str]:
+    """The names of what an earlier run wrote here."""
+    names = _names_in(folder)
     try:
         content = json.loads((folder / _mark(kind)).read_bytes())
         attributes = content["attributes"] if kind == PULSES else content
-        ours = [name for name in attributes["files"] if name in names] if kind_of(attributes) == kind else []
+        return [name for name in attributes["files"] if name in names] if kind_of(attributes) == kind else []
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        ours = []
-    if ours and not overwrite:
+        return []
+
+
+def _check_replacing(folder: Path, kind: str, earlier: list[str], overwrite: bool, sources: Iterable[Source]) -> None:
+    check_not_inputs([folder / name for name in earlier], sources)
+    if earlier and not overwrite:
         raise InputError(f"{folder}: it already holds {kind}; add --overwrite to replace them, or choose another -o.")
-    foreign = (
-        names
-        if kind == PULSES and not ours
-        else {"summary.json", "results.zarr", "report.html", "zarr.json"} & set(names) - set(ours)
-    )
+    foreign = _names_in(folder) - set(earlier)
+    if kind != PULSES:
+        foreign &= RESULT_FILES | {_mark(PULSES)}
+    elif earlier:
+        return  # a new store must have a folder to itself, but notes may be kept in it later
     if foreign:
         raise _in_the_way(folder, min(foreign))
-    return ours
 
 
 def _in_the_way(folder: Path, name: str) -> InputError:
-    return InputError(f"{folder}: it holds {name}, which is not this command's to replace; choose another -o.")
+    return InputError(
+        f"{folder}: it holds {name}, which is not this command's to replace; move it, or choose another -o."
+    )
 
 
 def _claim(work: Path, identity: str | None) -> Job:

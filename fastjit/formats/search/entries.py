@@ -55,5 +55,9 @@ def _open_presto(paths: list[Path], name: str, hints: Hints) -> Series:
     return open_presto(inf, series[0] if series else companion(inf, ".dat"))
 
 
+def _presto_files(path: Path) -> list[Path]:
+    return [companion(path, ".inf"), companion(path, ".dat")]
+
+
 SIGPROC = Format("SIGPROC", lambda _, head: is_sigproc(head), _open_sigproc, joins=True, in_folders=True)
-PRESTO = Format("PRESTO", _is_presto, _open_presto, joins=True)
+PRESTO = Format("PRESTO", _is_presto, _open_presto, joins=True, companions=_presto_files)

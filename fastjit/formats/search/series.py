@@ -17,6 +17,7 @@ from fastjit.errors import InputError
 from fastjit.formats.core.cube import length, reused_buffer
 from fastjit.formats.core.files import open_input, read_into
 from fastjit.formats.core.observation import SECONDS_PER_DAY, Header
+from fastjit.formats.core.sources import Source
 from fastjit.limits import check_channels
 
 #: The telescope of a series whose times are those of the solar system's barycentre.
@@ -106,6 +107,7 @@ class Series:
     seconds: float  # from that day's beginning
     stretches: list[Stretch]  # in order
     remarks: tuple[str, ...] = ()
+    sources: tuple[Source, ...] = ()
 
     def __post_init__(self) -> None:
         check_channels(self.name, self.packing.channels, 1, self.packing.products)

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 from fastjit.formats.core.cube import PAGE, SLAB_BYTES, cut, length, reused_buffer, within
-from fastjit.formats.core.files import read_ahead, read_into, read_past_cache, stamp, whole_file
+from fastjit.formats.core.files import WORK_FOLDER, read_ahead, read_into, read_past_cache, stamp, whole_file
 
 CHECKSUM_BYTES = 4
 #: Arrays larger than this are read past the page cache. Smaller ones are worth keeping there.
@@ -91,7 +91,7 @@ class Folder:
 
     def fingerprint(self) -> str | None:
         if not is_url(self.location):
-            return stamp(f"{self.location}/{name}" for name in self.files())
+            return stamp(f"{self.location}/{name}" for name in self.files() if WORK_FOLDER not in name)
         system, path = self._system()
         system.invalidate_cache()
         listing = system.find(path, detail=True)
