@@ -81,23 +81,35 @@ def polyco_segment(centre: Fraction, phase: float, spin: float, span: float, ter
 
 def chebyshev_segments(text: str) -> list[Segment]:
     """The segments of a ChebyModelSet, at the middle of each one's range of frequencies."""
-    segments = []
-    for block in text.split("ChebyModel BEGIN")[1:]:
-        head, _, tail = block.partition("ChebyModel END")[0].partition("COEFFS")
-        fields = {words[0]: words[1:] for words in map(str.split, head.splitlines()) if words}
-        shape = int(fields["NCOEFF_TIME"][0]), int(fields["NCOEFF_FREQ"][0])
-        terms = np.array([exact(word) for word in tail.split() if word != "COEFFS"], object).reshape(shape)
-        # At y = 0, T_j is 1, 0, −1, 0, …; the terms of order 0 count half on both axes.
-        series = sum(terms[:, j] * (Fraction(1, 2) if j == 0 else (-1) ** (j // 2)) for j in range(0, shape[1], 2))
-        middle = sum(map(exact, fields["FREQ_RANGE"][:2])) / Fraction(2)
-        constant = (series[0] / 2 + exact(fields["DISPERSION_CONSTANT"][0]) / middle**2) % 1  # type: ignore[index]
-        start, stop = map(exact, fields["TIME_RANGE"][:2])
-        reach = float((stop - start) * SECONDS_PER_DAY / 2)
-        coefficients = np.array([constant, *series[1:]], np.float64)  # type: ignore[index]
-        segments.append(Segment((start + stop) / 2, reach, reach, coefficients, is_chebyshev=True))
+    segments = [_chebyshev_segment(block) for block in text.split("ChebyModel BEGIN")[1:]]
     if not segments:
         raise ValueError("it holds no ChebyModel")
     return segments
+
+
+def _chebyshev_segment(block: str) -> Segment:
+    body, end, _ = block.partition("ChebyModel END")
+    if not end:
+        raise ValueError("a ChebyModel has no end")
+    head, _, tail = body.partition("COEFFS")
+    fields = {words[0]: words[1:] for words in map(str.split, head.splitlines()) if words}
+    time_terms = int(fields["NCOEFF_TIME"][0])
+    frequency_terms = int(fields["NCOEFF_FREQ"][0])
+    terms = [exact(word) for word in tail.split() if word != "COEFFS"]
+    if min(time_terms, frequency_terms) < 1 or len(terms) != time_terms * frequency_terms:
+        raise ValueError(f"a ChebyModel has {len(terms)} coefficients, not {time_terms} × {frequency_terms}")
+
+    # At the middle frequency T_j is 1, 0, −1, 0, …; the terms of order 0 count half on both axes.
+    series = []
+    for start in range(0, len(terms), frequency_terms):
+        row = terms[start : start + frequency_terms]
+        series.append(row[0] / 2 - sum(row[2::4]) + sum(row[4::4]))
+    low, high = map(exact, fields["FREQ_RANGE"][:2])
+    dispersion = exact(fields["DISPERSION_CONSTANT"][0]) / ((low + high) / 2) ** 2
+    series[0] = (series[0] / 2 + dispersion) % 1
+    first, last = map(exact, fields["TIME_RANGE"][:2])
+    reach = float((last - first) * SECONDS_PER_DAY / 2)
+    return Segment((first + last) / 2, reach, reach, np.array(series, np.float64), is_chebyshev=True)
 
 
 def exact(word: str) -> Fraction:

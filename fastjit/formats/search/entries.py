@@ -6,10 +6,13 @@ from fastjit.errors import InputError
 from fastjit.formats.archives.entries import holds_search_data, is_timer
 from fastjit.formats.core.decoding import decode, find_encoding, read_head
 from fastjit.formats.format import Format, Hints
+from fastjit.formats.search.joining import join_series
 from fastjit.formats.search.presto import is_inf, open_presto
+from fastjit.formats.search.products import with_polarisation
 from fastjit.formats.search.psrfits_search import open_search_psrfits
-from fastjit.formats.search.series import Series, join_series
-from fastjit.formats.search.sigproc import is_sigproc, open_sigproc
+from fastjit.formats.search.series import Series
+from fastjit.formats.search.sigproc import open_sigproc
+from fastjit.formats.search.sigproc_header import is_sigproc
 
 
 def open_search_archives(paths: list[Path], name: str, hints: Hints) -> Series:
@@ -17,11 +20,13 @@ def open_search_archives(paths: list[Path], name: str, hints: Hints) -> Series:
     for path in paths[1:]:
         if not holds_search_data(path):
             raise InputError(f"{path}: it is folded, and {paths[0]} holds search-mode data; give one kind.")
-    return join_series([open_search_psrfits(path) for path in paths], name)
+    series = join_series([open_search_psrfits(path) for path in paths], name)
+    return with_polarisation(series, hints.polarisation)
 
 
 def _open_sigproc(paths: list[Path], name: str, hints: Hints) -> Series:
-    return join_series([open_sigproc(path) for path in paths], name)
+    series = join_series([open_sigproc(path) for path in paths], name)
+    return with_polarisation(series, hints.polarisation)
 
 
 def companion(path: Path, suffix: str) -> Path:
@@ -31,6 +36,8 @@ def companion(path: Path, suffix: str) -> Path:
 
 
 def _starts_inf(head: bytes) -> bool:
+    if b"suffix" not in head.replace(b"\0", b"").lower():  # decoding binary data is slow
+        return False
     found = find_encoding(head)
     return found is not None and is_inf(decode(head[found[1] :], found[0]))
 
@@ -52,7 +59,8 @@ def _open_presto(paths: list[Path], name: str, hints: Hints) -> Series:
     strangers = descriptions[1:] + series[1:] + [path for path in series if not companion(path, ".inf").samefile(inf)]
     if strangers:
         raise InputError(f"{strangers[0]}: it cannot be joined to {inf}; give one of PRESTO's series at a time.")
-    return open_presto(inf, series[0] if series else companion(inf, ".dat"))
+    data = series[0] if series else companion(inf, ".dat")
+    return with_polarisation(open_presto(inf, data), hints.polarisation)
 
 
 def _presto_files(path: Path) -> list[Path]:

@@ -76,7 +76,8 @@ class FoldedCube(Cube):
 
     def fingerprint(self) -> str:
         folding = hashlib.sha256(b"".join(part.tobytes() for part in (self.edges, self.turn, self.limits, self.lag)))
-        return f"{stamp(dict.fromkeys(part.path for part in self.series.stretches))} {self.shape} {folding.hexdigest()}"
+        paths = dict.fromkeys(path for stretch in self.series.stretches for path in stretch.paths)
+        return f"{stamp(paths)} {self.series.packing} {self.shape} {folding.hexdigest()}"
 
     def file_of(self, row: int) -> str:
         start = max(int(self.edges[self.turn[row - self.first]]), int(self.limits[row - self.first, 0]))

@@ -1,123 +1,156 @@
-"""Tempo's polyco.dat and tempo2's t2pred.dat, and the times at which they start each turn."""
+"""Tempo's polyco.dat, and tempo2's polyco_new.dat, newpolyco.dat and t2pred.dat."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 from fastjit.formats.core.decoding import read_text
-from fastjit.formats.core.dispersion import dispersion_delay
-from fastjit.formats.core.observation import SECONDS_PER_DAY
-from fastjit.formats.core.predictors import Segment, chebyshev_segments, exact, polyco_segment, predict
+from fastjit.formats.core.dispersion import DISPERSION_CONSTANT
+from fastjit.formats.core.predictors import Segment, chebyshev_segments, exact, polyco_segment
+from fastjit.formats.search.predictor import Predictor
 
-_BATCH = 2**14
+_BARYCENTRE = ("@", "bat", "ssb", "bary", "barycenter", "-1")  # as tempo, tempo2 and PINT call it
+_NEW_POLYCO = "TEMPO2: POLYCO"  # starts each entry of newpolyco.dat, which has a value on each line
+
+# A value that fills its columns touches the one before it, so words alone do not part them.
+_DATE = r"\d\d?-(?:[A-Za-z]{3}|\d\d)-\d{2}(?:\d\d)?"
+_FIRST_LINE = re.compile(rf"(?P<name>\S.*?) ?{_DATE} ?[\d.]+ (?P<mjd>\S+) (?P<dm>[-+]?\d*\.?\d+)(?:[ -].*)?", re.ASCII)
+_SECOND_LINE = re.compile(
+    r"(?P<phase>\S+) (?P<spin>[\d.]+(?:[DdEe][-+]?\d+)?(?= )|\d+\.\d{12}) ?(?P<site>\S+?)(?: |(?=\d{5} ))"
+    r"(?P<span>\d+(?:\.\d*)?) (?P<count>\d+?)(?: |(?=\d{6}\.))(?P<frequency>[\d.]+|inf)(?:[ -].*)?",
+    re.ASCII,
+)
+_COEFFICIENT = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?P<exponent>[DdEe][-+]?\d{1,4})?", re.ASCII)
+_LONGEST_LINE = 300  # far longer than any program writes, and short enough for those patterns to be quick
 
 
 @dataclass(frozen=True)
-class Predictor:
-    path: Path
-    segments: list[Segment]
-    dm: float | None
-    frequency: float | None  # MHz, at which it gives the phase
-    barycentric: bool
-
-    def turn_starts(
-        self, day: int, start: float, duration: float, dm: float, frequency: float | None
-    ) -> NDArray[np.float64]:
-        """The seconds after `start` at which the phase at `frequency` is whole, from before 0 to after `duration`."""
-        if frequency and self.frequency:
-            start -= float(dispersion_delay(dm, np.array(frequency), self.frequency))
-        centres = [float((segment.centre - day) * SECONDS_PER_DAY) - start for segment in self.segments]
-        near = [one for one, at in zip(self.segments, centres, strict=True) if -one.reach <= at <= duration + one.reach]
-
-        def phase_at(times: NDArray[np.float64]) -> NDArray[np.float64]:
-            """(2, time): phase and spin frequency, which run on evenly beyond the data."""
-            inside = np.clip(times, 0, duration)
-            batches = np.split(start + inside, range(_BATCH, len(times), _BATCH))
-            phase, spin = np.concatenate([predict(near, day, batch) for batch in batches], axis=1)
-            return np.array([phase + (times - inside) * spin, spin])
-
-        # Segments drop whole turns, so those are counted along a grid that is too fine to lose one.
-        grid = np.linspace(0, duration, min(int(duration) + 2, 2**20))
-        try:
-            if not near:
-                raise ValueError("it does not cover the time of the data")
-            with np.errstate(all="ignore"):
-                phase, spin = phase_at(grid)
-            if not (np.isfinite(phase).all() and 1e-5 <= spin.min() <= spin.max() <= min(1e5, 1.1 * spin.min())):
-                raise ValueError("it gives no pulsar's spin")
-        except ValueError as error:
-            mjd = day + start / SECONDS_PER_DAY
-            raise InputError(f"{self.path}: {error}; make one for the {duration:.0f} s from MJD {mjd:.5f}.") from None
-        steps = np.diff(phase)
-        steps += np.rint(np.diff(grid) * (spin[1:] + spin[:-1]) / 2 - steps)
-        turns = phase[0] % 1 + np.append(0, np.cumsum(steps))
-        whole = np.arange(-1, turns[-1] + 2)
-        ends = turns[0] - 3, turns[-1] + 3
-        times = np.interp(whole, [ends[0], *turns, ends[1]], [-3 / spin[0], *grid, duration + 3 / spin[-1]])
-        for _ in range(2):
-            phase, spin = phase_at(times)
-            times -= (phase - np.rint(phase)) / spin
-        return times
-
-    def typical_period(self) -> float:
-        spin = float(self.segments[0].evaluate(np.zeros(1))[1])
-        return 1 / spin if spin else np.inf
+class _Entry:
+    name: str
+    site: str
+    dm: float
+    frequency: float
+    segment: Segment
 
 
-def read_predictor(path: Path, source: str | None) -> Predictor:
-    """The entries for a source, which matters only if the file has several."""
-    text = read_text(path)
+def read_predictor(path: Path, source: str | None, mjd: float) -> Predictor:
+    """The entries for data that start at an MJD. The source matters only if the file has several."""
+    text = read_text(path).replace("−", "-")
+    is_chebyshev = "ChebyModel" in text
     try:
         with np.errstate(all="ignore"):
-            return _chebyshev(path, text) if "ChebyModel" in text else _polyco(path, text, source)
-    except InputError:
-        raise
-    except (ValueError, KeyError, IndexError, TypeError, ArithmeticError) as error:
-        cause = "an entry is cut short" if isinstance(error, LookupError) else error
-        raise InputError(f"{path}: it is not a polyco ({cause}); make one with `tempo2 -polyco`.") from None
+            entries = list(_chebyshev_entries(text) if is_chebyshev else _polyco_entries(text))
+    except (ValueError, LookupError, TypeError, ArithmeticError) as error:
+        cause = "an entry is cut short" if isinstance(error, LookupError) else str(error)[:200]
+        kind, option = ("predictor", "-pred") if is_chebyshev else ("polyco", "-polyco")
+        raise InputError(f"{path}: it is not a whole {kind} ({cause}); make one with `tempo2 {option}`.") from None
+
+    entries = _entries_for(source, entries, path)
+    # One file may serve many observations, at other sites and frequencies.
+    nearest = min(entries, key=lambda entry: abs(entry.segment.centre - Fraction(mjd)))
+    alike = [entry for entry in entries if (entry.site, entry.frequency) == (nearest.site, nearest.frequency)]
+    barycentric = nearest.site.lower() in _BARYCENTRE
+    # A frequency of 0 stands for infinity. At the barycentre tempo2 leaves dispersion out, whatever frequency it names.
+    undispersed = nearest.frequency <= 1 or (barycentric and not nearest.dm)
+    frequency = np.inf if undispersed else nearest.frequency
+    with np.errstate(all="ignore"):
+        period = float(1 / nearest.segment.evaluate(np.zeros(1))[1])
+    segments = [entry.segment for entry in alike]
+    return Predictor(path, segments, period, nearest.dm, frequency, barycentric, states_dm=not is_chebyshev)
 
 
-def _chebyshev(path: Path, text: str) -> Predictor:
-    segments = chebyshev_segments(text)
-    low, high = re.findall(r"FREQ_RANGE\s+(\S+)\s+(\S+)", text)[0]
-    return Predictor(path, segments, None, (float(low) + float(high)) / 2, bool(re.search(r"SITENAME\s+(@|bat)", text)))
-
-
-def _polyco(path: Path, text: str, source: str | None) -> Predictor:
-    lines = [words for line in text.replace("−", "-").splitlines() if (words := line.partition("#")[0].split())]
-    index = next((index for index, words in enumerate(lines) if len(words) > 4 and words[1].count("-") == 2), 0)
-    found: dict[str, Predictor] = {}
-    while index < len(lines):
-        (name, _, _, mjd, dm, *_), (phase, spin, site, span, count, frequency, *_) = _pair(lines, index)
-        index += 2
-        terms: list[float] = []
-        while len(terms) < int(count):
-            if not all(re.search(r"[de][-+]?\d\d|^[-+]?[\d.]+$", word, re.IGNORECASE) for word in lines[index]):
-                raise ValueError(f"{' '.join(lines[index])[:60]!r} is not a line of coefficients")
-            terms += [float(word.upper().replace("D", "E")) for word in lines[index]]
-            index += 1
-        if len(terms) != int(count):
-            raise ValueError(f"an entry has {len(terms)} coefficients, not {count}")
-        entry = Predictor(path, [], float(dm), float(frequency) if float(frequency) > 1 else None, site in ("@", "bat"))
-        found.setdefault(_bare(name), entry).segments.append(
-            polyco_segment(exact(mjd), float(exact(phase) % 1), float(spin), float(span), np.array(terms))
-        )
-    if len(found) == 1:
-        return next(iter(found.values()))
-    if _bare(source or "") not in found:
-        raise InputError(f"{path}: it holds {len(found)} pulsars, and none is {source}; keep only the right one.")
-    return found[_bare(source or "")]
-
-
-def _pair(lines: list[list[str]], index: int) -> tuple[list[str], list[str]]:
-    if len(lines[index]) < 5 or len(lines[index + 1]) < 6:
-        raise ValueError(f"{' '.join(lines[index])[:60]!r} does not start an entry")
-    return lines[index], lines[index + 1]
+def _entries_for(source: str | None, entries: list[_Entry], path: Path) -> list[_Entry]:
+    names = {_bare(entry.name) for entry in entries}
+    if len(names) == 1:
+        return entries
+    wanted = _bare(source or "")
+    if wanted not in names:
+        raise InputError(f"{path}: it holds {len(names)} pulsars, and none is {source}; keep only the right one.")
+    return [entry for entry in entries if _bare(entry.name) == wanted]
 
 
 def _bare(name: str) -> str:
-    return re.sub(r"^(PSR)?[\s_]*[JB]?", "", name.upper())
+    """A pulsar's name without its prefix, and cut to what a polyco's columns always hold."""
+    return re.sub(r"^(PSR)?[\s_]*[JB]?", "", name.upper())[:10]
+
+
+def _chebyshev_entries(text: str) -> Iterator[_Entry]:
+    blocks = text.split("ChebyModel BEGIN")[1:]
+    for block, segment in zip(blocks, chebyshev_segments(text), strict=True):
+        fields = {words[0]: words[1:] for words in map(str.split, block.splitlines()) if len(words) > 1}
+        low, high = map(float, fields["FREQ_RANGE"][:2])
+        spin = segment.evaluate(np.zeros(1))[1]
+        dm = float(-float(fields["DISPERSION_CONSTANT"][0]) / (DISPERSION_CONSTANT * spin))
+        name = fields.get("PSRNAME", [""])[0]
+        site = fields.get("SITENAME", [""])[0]
+        yield _Entry(name, site, dm if 0 < dm < np.inf else 0.0, (low + high) / 2, segment)
+
+
+def _polyco_entries(text: str) -> Iterator[_Entry]:
+    lines = [" ".join(line.partition("#")[0].split())[:_LONGEST_LINE] for line in text.splitlines()]
+    lines = [line for line in lines if line]
+    if _NEW_POLYCO in text:
+        lines = _in_tempo_layout(lines)
+    # A title may stand above the entries, but a damaged entry must not pass for one.
+    index = next((index for index, line in enumerate(lines) if _FIRST_LINE.fullmatch(line)), 0)
+    if any(_SECOND_LINE.fullmatch(line) for line in lines[:index]) or not lines:
+        raise ValueError("it does not begin with an entry")
+    while index < len(lines):
+        first = _match(_FIRST_LINE, lines[index])
+        second = _match(_SECOND_LINE, lines[index + 1])
+        index += 2
+        words: list[str] = []
+        while len(words) < int(second["count"]):
+            words += lines[index].split()
+            index += 1
+        if len(words) != int(second["count"]):
+            raise ValueError(f"an entry has {len(words)} coefficients, not {second['count']}")
+        if index == len(lines) and text == text.rstrip():
+            _check_not_cut(words)
+        segment = polyco_segment(
+            exact(first["mjd"]),
+            float(exact(second["phase"]) % 1),
+            _number(second["spin"]),
+            float(second["span"]),
+            np.array([_number(word) for word in words]),
+        )
+        yield _Entry(first["name"], second["site"], float(first["dm"]), float(second["frequency"]), segment)
+
+
+def _in_tempo_layout(lines: list[str]) -> list[str]:
+    """The lines of newpolyco.dat, joined as tempo writes them. The two headings have 7 and 6 values."""
+    starts = [index for index, line in enumerate(lines) if line.startswith(_NEW_POLYCO)]
+    if not starts or any(_COEFFICIENT.fullmatch(line) for line in lines[: starts[0]]):
+        raise ValueError("it does not begin with an entry")
+    joined = []
+    for start, stop in zip(starts, [*starts[1:], len(lines)], strict=True):
+        values = lines[start + 1 : stop]
+        joined.append(" ".join(values[:7]))
+        joined.append(" ".join(values[7:13]))
+        joined += values[14:]  # the line between holds the orbital phase
+    return joined
+
+
+def _match(pattern: re.Pattern[str], line: str) -> re.Match[str]:
+    found = pattern.fullmatch(line)
+    if not found:
+        raise ValueError(f"{line[:60]!r} does not start an entry")
+    return found
+
+
+def _number(word: str) -> float:
+    if not _COEFFICIENT.fullmatch(word):
+        raise ValueError(f"{word[:30]!r} is not a number")
+    return float(word.upper().replace("D", "E"))
+
+
+def _check_not_cut(words: list[str]) -> None:
+    """A number at the very end of a file may have lost part of its exponent, which the others then show."""
+    exponents = [len(found["exponent"] or "") for word in words if (found := _COEFFICIENT.fullmatch(word))]
+    if len(exponents) > 1 and exponents[-1] < min(exponents[:-1]):
+        raise ValueError("its last number is cut short")

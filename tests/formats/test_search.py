@@ -6,16 +6,10 @@ import numpy as np
 import pytest
 from archives import delay, read_tim, values
 from reference import gaussian, wrap
-from search_files import polyco_entry, write_presto, write_search_psrfits, write_sigproc
+from search_files import polyco_entry, unfolded, write_presto, write_search_psrfits, write_sigproc
 
 import fastjit
 from fastjit.formats.search import folded
-
-
-def unfolded(path, bins=32, **options):
-    """The (time, channel) samples, from a fold with one in each bin."""
-    cube = values(fastjit.open(path, period=bins * 1e-3, bins=bins, dm=0, **options))[:, 0]
-    return cube.swapaxes(1, 2).reshape(-1, cube.shape[1])
 
 
 def random_samples(shape, bits, signed=False):
@@ -44,7 +38,7 @@ def centred(bins, width=0.02):
 def test_sigproc_samples(bits, signed, channels, tmp_path, monkeypatch):
     monkeypatch.setattr(folded, "_CHUNK_VALUES", 17 * channels)
     samples = random_samples((64, 2, channels), bits, signed)
-    write_sigproc(tmp_path / "a", samples, bits, "<>"[channels == 3], signed=1 if signed else None)
+    write_sigproc(tmp_path / "a", samples, bits, "<>"[channels == 3], signed=-1 if signed else None)
     np.testing.assert_allclose(unfolded(tmp_path / "a"), samples.sum(axis=1), atol=1e-6)
 
 
