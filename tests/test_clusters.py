@@ -6,7 +6,9 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import dask.array
 import distributed
@@ -17,6 +19,7 @@ from folders import contents, same_results
 from reference import pulses
 
 import fastjit
+from fastjit.engine import cluster
 from fastjit.engine.cluster import cluster_client
 from fastjit.engine.plan import Plan
 
@@ -33,16 +36,20 @@ def dask_process(*arguments):
             process.kill()
 
 
+def scheduler_address(record):
+    for _ in range(600):
+        with contextlib.suppress(OSError, ValueError):
+            return json.loads(record.read_text())["address"]
+        time.sleep(0.1)
+    raise TimeoutError("the scheduler did not start")
+
+
 @pytest.fixture(scope="module")
 def scheduler(tmp_path_factory):
     """The address of a `dask scheduler` with one `dask worker`."""
     record = tmp_path_factory.mktemp("cluster") / "scheduler.json"
     with dask_process("scheduler", "--port", 0, "--scheduler-file", record):
-        for _ in range(600):
-            with contextlib.suppress(OSError, ValueError):
-                address = json.loads(record.read_text())["address"]
-                break
-            time.sleep(0.1)
+        address = scheduler_address(record)
         with dask_process("worker", address, "--nthreads", 2, "--no-nanny"):
             yield address
 
@@ -96,6 +103,44 @@ def test_a_killed_worker_changes_nothing(vela, vela_results, scheduler, stage, s
         results = fastjit.analyze(vela, per_channel=True, progress=kill, output=tmp_path if saved else None)
         assert victim.wait(10) == -signal.SIGKILL
     assert same_results(results, vela_results)
+
+
+def test_a_cluster_without_workers_is_not_waited_for_in_silence(monkeypatch, caplog):
+    monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.05)
+    profiles = pulses(40, 64, [(0.5, 0.03, 0.3, 0.3)], 0.02)
+    local = distributed.LocalCluster(
+        n_workers=0,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+    )
+    with local, distributed.Client(local), ThreadPoolExecutor(1) as pool:
+        analysis = pool.submit(fastjit.analyze, profiles, report=False)
+        for _ in range(600):
+            if "has no workers" in caplog.text:
+                break
+            time.sleep(0.1)
+        local.scale(1)
+        assert same_results(analysis.result(), fastjit.analyze(profiles, threads=1))
+    assert "has no workers" in caplog.text
+
+
+def test_a_scheduler_that_dies_stops_the_command_with_advice(vela, run, tmp_path):
+    record = tmp_path / "scheduler.json"
+    with dask_process("scheduler", "--port", 0, "--scheduler-file", record) as victim:
+        address = scheduler_address(record)
+
+        def kill_once_it_has_work():
+            with distributed.Client(address, set_as_default=False) as watcher:
+                while not watcher.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)):
+                    time.sleep(0.1)
+            victim.kill()
+
+        threading.Thread(target=kill_once_it_has_work, daemon=True).start()
+        code, _, err = run("analyze", vela, "-o", tmp_path / "out", "--scheduler", address)
+    assert code == 1 and "scheduler has gone" in err and "to resume" in err
 
 
 def test_a_local_cluster_listens_on_loopback_only(vela, vela_results):

@@ -1,15 +1,20 @@
-"""Starting or joining a dask.distributed cluster."""
+"""Starting or joining a dask.distributed cluster, and saying when it cannot work."""
 
 import contextlib
 import logging
 import signal
 import threading
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
 from fastjit.errors import InputError
 
+logger = logging.getLogger(__name__)
+
 _LOOPBACK = "127.0.0.1"
+_POLL_SECONDS = 10.0  # longer than Dask takes to restart a worker
+_POLLS_TO_A_REMINDER = 30
 
 
 @contextlib.contextmanager
@@ -34,8 +39,38 @@ def cluster_client(workers: int | None, scheduler: str | None) -> Iterator[None]
         except (OSError, ValueError) as error:
             raise InputError(f"{scheduler}: no Dask scheduler answers there ({error}); check the address.") from None
         if not client.nthreads():
-            logging.getLogger(__name__).info("Waiting for the cluster's first worker.")
+            logger.info("Waiting for the cluster's first worker.")
+        try:
+            yield
+        except distributed.KilledWorker:
+            raise ConnectionError("several workers died on one task, perhaps for want of memory") from None
+        except (CancelledError, distributed.client.ClosedClientError, distributed.comm.CommClosedError):
+            raise ConnectionError("the Dask scheduler has gone, or has cancelled the work") from None
+
+
+@contextlib.contextmanager
+def watching_workers(client: Any) -> Iterator[None]:
+    """Warn while a cluster has no workers. Dask waits for more in silence, though none may ever come."""
+    finished = threading.Event()
+
+    def watch() -> None:
+        idle_polls = 0
+        while not finished.wait(_POLL_SECONDS):
+            try:
+                idle_polls = 0 if client.nthreads() else idle_polls + 1
+            except Exception:  # the scheduler has gone, which the tasks will report
+                return
+            if idle_polls % _POLLS_TO_A_REMINDER == 1:
+                logger.warning(
+                    "The cluster has no workers, so the work waits. Start one, or stop with Ctrl-C; "
+                    "the same command then resumes from its output folder."
+                )
+
+    threading.Thread(target=watch, name="fastjit-watch", daemon=True).start()
+    try:
         yield
+    finally:
+        finished.set()
 
 
 def _local_cluster(workers: int | None) -> Any:

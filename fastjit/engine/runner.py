@@ -22,6 +22,7 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is limited to
 from dask.delayed import Delayed
 from threadpoolctl import ThreadpoolController
 
+from fastjit.engine.cluster import watching_workers
 from fastjit.formats.core.arrays import ArrayCube
 from fastjit.formats.core.cube import Cube
 from fastjit.threads import thread_count
@@ -96,6 +97,8 @@ class Runner(contextlib.ExitStack):
         self.seconds: dict[str, float] = defaultdict(float)  # the wall time of each stage
         self._progress = progress or (lambda *_: None)
         self._client: Any = current_client() if threads is None else None
+        if self._client:
+            self.enter_context(watching_workers(self._client))
         self.enter_context(_blas().limit(limits=1))
         self._threads = thread_count(threads)
         self._pool = ThreadPoolExecutor(self._threads, "fastjit")
