@@ -12,6 +12,7 @@ MAX_ROWS = 2**25  # 14 hours of the fastest pulsar
 MAX_CHANNELS = 2**16
 MAX_ROW_VALUES = 2**28  # channels × bins
 MAX_POLARISATIONS = 4
+MAX_COMPONENTS = 128  # of a model, whose predictions take every pair; the most complex profiles need about 20
 MAX_FOLDED_TURNS = 2**25
 MAX_SIGPROC_HEADER_BYTES = 2**21  # it may list the frequency of every channel
 MAX_WHOLE_BYTES = 2**28  # of values that are read whole, since their file cannot be read a pulse at a time

@@ -13,6 +13,7 @@ from typing import Any
 
 from fastjit.errors import InputError
 from fastjit.formats.core.decoding import read_text
+from fastjit.limits import MAX_COMPONENTS
 from fastjit.model.model import PRESETS, Model
 
 FORMAT_VERSION = 2  # it only adds keys to version 1, so one reader serves both
@@ -36,6 +37,8 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         raise InputError(
             f"{name}: its format version is {version}, and this fastjit reads up to {FORMAT_VERSION}; upgrade fastjit."
         )
+    if isinstance(parts := table.get("components"), list) and len(parts) > MAX_COMPONENTS:  # slow to build
+        raise InputError(f"{name}: it has {len(parts)} components; give at most {MAX_COMPONENTS}.")
     try:
         return _build(Model, table)
     except InputError as error:

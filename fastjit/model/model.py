@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.limits import MAX_BINS, MAX_CHANNELS, MIN_BINS
+from fastjit.limits import MAX_BINS, MAX_CHANNELS, MAX_COMPONENTS, MIN_BINS
 from fastjit.model.components import Component, require
 from fastjit.model.effects import (
     LONGEST_MEMORY,
@@ -76,6 +76,8 @@ class Model:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, tuple(getattr(self, name)))
         require(len(self.components) > 0, "components", self.components, "at least one")
+        for name, count in (("components", len(self.components)), ("modes", len(self.modes))):
+            require(count <= MAX_COMPONENTS, f"the number of {name}", count, f"at most {MAX_COMPONENTS}")
         require(1 <= self.pulses_per_row <= MOST_PULSES_PER_ROW, "pulses_per_row", self.pulses_per_row, "1 to 1000000")
         most_rows = MOST_PULSES // self.pulses_per_row
         require(1 <= self.pulses <= most_rows, "pulses", self.pulses, f"1 to {most_rows}")

@@ -1,0 +1,16 @@
+"""Sizes that would exhaust the memory are refused before any work starts."""
+
+import pytest
+
+import fastjit
+from fastjit.limits import MAX_COMPONENTS
+
+
+def test_a_model_of_too_many_components_is_refused(tmp_path, run):
+    component = fastjit.Component(0.5, 0.01)
+    assert len(fastjit.Model((component,) * MAX_COMPONENTS).components) == MAX_COMPONENTS
+    with pytest.raises(fastjit.InputError, match=f"at most {MAX_COMPONENTS}"):
+        fastjit.Model((component,) * (MAX_COMPONENTS + 1))
+    (tmp_path / "a.toml").write_text("[[components]]\nphase = 0.5\nwidth = 0.01\n" * 3000)
+    code, _, err = run("predict", tmp_path / "a.toml")
+    assert code == 2 and "a.toml: it has 3000 components" in err
