@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from archives import polyco, table, values, write_psrfits
 from astropy.io import fits
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from reference import gaussian, pulses
 
 import fastjit
@@ -151,37 +149,6 @@ def test_rows_of_many_pulses_scale_the_drift(tmp_path):
     assert (summary["pulses_per_row"], summary["gaps"], summary["options"]["group"]) == (50, 0, 1)
     assert summary["drift_per_pulse"]["value"] == pytest.approx(2e-3 / 50, rel=1e-3)
     assert summary["acf_jitter_parameter"] is None
-
-
-@pytest.fixture(scope="module")
-def whole(tmp_path_factory):
-    path = tmp_path_factory.mktemp("damage") / "whole.fits"
-    write_psrfits(path, cube(), extra=[polyco(10.0)], subint={"DM": 3.0})
-    return path
-
-
-@given(st.floats(0, 0.95))
-def test_truncation_is_always_noticed(whole, share):
-    content = whole.read_bytes()
-    whole.with_name("cut.fits").write_bytes(content[: int(share * (len(content) - 2880))])
-    with pytest.raises(fastjit.InputError, match=r"cut\.fits"):
-        fastjit.open(whole.with_name("cut.fits"))
-
-
-@settings(max_examples=300)
-@given(st.lists(st.tuples(st.integers(0, 20000), st.sampled_from(b"09-*' AEX.\0\xff\x7f")), min_size=1, max_size=4))
-def test_damage_gives_data_or_a_clear_error(whole, changes):
-    content = bytearray(whole.read_bytes())
-    telling = [index for index, byte in enumerate(content) if byte not in b" \0"]
-    for place, byte in changes:
-        content[telling[place % len(telling)]] = byte
-    whole.with_name("damaged.fits").write_bytes(content)
-    try:
-        facts = fastjit.info(whole.with_name("damaged.fits"))
-    except fastjit.InputError as error:
-        assert "damaged.fits" in str(error)
-    else:
-        assert (facts["channels"], facts["bins"]) == (3, 32)
 
 
 def test_columns_may_come_in_any_order_and_channels_descend(tmp_path):

@@ -18,8 +18,10 @@ from fastjit.errors import InputError
 from fastjit.formats.core.files import read_strided
 
 MAGIC = b"SIMPLE  ="
-_RECORD, _CARD = 2880, 80
-_MAX_HEADER_BYTES = 1000 * _RECORD
+EXTENSION = b"XTENSION="
+RECORD = 2880
+_CARD = 80
+_MAX_HEADER_BYTES = 1000 * RECORD
 _TYPES = {"L": "u1", "X": "u1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "A": "S1", "E": ">f4", "D": ">f8"}
 _TYPES |= {"C": ">c8", "M": ">c16", "P": ">c8", "Q": ">c16"}  # P and Q point into the heap; only their size matters
 _STRING = re.compile(rb"\s*'((?:[^']|'')*)'")
@@ -82,6 +84,7 @@ class Table:
     rows: int
     row_bytes: int
     columns: dict[str, Column]
+    heap_bytes: int = 0  # that follow the rows
 
     def read(self, file: IO[bytes], names: list[str], rows: slice | None = None) -> dict[str, NDArray[Any]]:
         """Those of the named columns that exist, as (row, element) arrays; text has one element."""
@@ -125,8 +128,8 @@ def read_headers(file: IO[bytes], last: str) -> Units:
             if isinstance(error, EOFError):
                 raise InputError(f"{file.name}: it is truncated ({error}); copy it again.") from None
             raise InputError(f"{file.name}: a FITS header is damaged ({error}); copy or write it again.") from None
-        units.setdefault(name, (cards, Table(position, rows, row_bytes, columns)))
-        position += -(-data_bytes // _RECORD) * _RECORD
+        units.setdefault(name, (cards, Table(position, rows, row_bytes, columns, data_bytes - rows * row_bytes)))
+        position += -(-data_bytes // RECORD) * RECORD
     return units
 
 
@@ -140,8 +143,8 @@ def _find_end(raw: bytes) -> int:
 
 def _read_cards(file: IO[bytes], position: int) -> Cards:
     file.seek(position)
-    raw = file.read(4 * _RECORD)
-    if not (MAGIC if position == 0 else b"XTENSION=").startswith(raw[:9]):
+    raw = file.read(4 * RECORD)
+    if not (MAGIC if position == 0 else EXTENSION).startswith(raw[:9]):
         raise ValueError(f"none starts at byte {position}")
     while (end := _find_end(raw)) < 0:
         if len(raw) >= _MAX_HEADER_BYTES:
@@ -149,7 +152,7 @@ def _read_cards(file: IO[bytes], position: int) -> Cards:
         if not (more := file.read(len(raw))):
             raise EOFError("it ends inside a header")
         raw += more
-    size = (end // _RECORD + 1) * _RECORD
+    size = (end // RECORD + 1) * RECORD
     return _shared_cards(raw[:size].ljust(size))
 
 
@@ -181,4 +184,6 @@ def _describe(cards: Cards) -> tuple[str, int, int, int, dict[str, Column]]:
         columns[(cards.text(f"TTYPE{field}") or "").upper()], offset = column, column.stop
     if offset != cards.count("NAXIS1"):
         raise ValueError(f"the columns of {name} fill {offset} bytes of a row of {cards.count('NAXIS1')}")
+    if (cards.count("NAXIS"), cards.count("BITPIX", 8)) != (2, 8):
+        raise ValueError(f"NAXIS and BITPIX of {name} are not those of a table")
     return name, cards.count("NAXIS2"), offset, _data_bytes(cards), columns

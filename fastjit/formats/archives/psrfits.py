@@ -28,6 +28,7 @@ def open_psrfits(paths: list[Path], name: str) -> Observation:
         _check_one_observation(files[0], file)
     bands = [_open_band(band, name) for band in _by_band(files)]
     observation = bands[0] if len(bands) == 1 else join_bands(bands)
+    remarks += _damage_remarks(files)
     remarks += _mixed_pulses(observation, files[0].dedispersed_later)
     if observation.rows.auxiliary_dm.any():
         remarks += ("AUX_DM adds to the DM of each row. As in PSRCHIVE, its delay is taken from infinite frequency.",)
@@ -50,6 +51,13 @@ def _scan_files(paths: list[Path]) -> list[PsrfitsFile]:
             frequency = frequencies.setdefault(frequency.tobytes(), frequency)
         files.append(dataclasses.replace(file, header=header, frequency=frequency))
     return files
+
+
+def _damage_remarks(files: list[PsrfitsFile]) -> tuple[str, ...]:
+    remarks = [remark for file in files for remark in file.remarks]
+    if len(remarks) <= 1:
+        return tuple(remarks)
+    return remarks[0], f"Other files do not end as their headers say: {len(remarks) - 1} more."
 
 
 def _check_one_observation(first: PsrfitsFile, other: PsrfitsFile) -> None:
@@ -137,7 +145,8 @@ def _mixed_pulses(observation: Observation, dedispersed_later: bool) -> tuple[st
     if dedispersed_later:
         reference: float | NDArray[np.float64] = header.reference_frequency
     elif header.cut_together and not header.dm_removed:
-        reference = observation.frequency  # channels were at most summed, each to its own frequency
+        # Channels were at most summed, each to its own frequency.
+        reference = np.where(observation.frequency > 0, observation.frequency, np.nan)
     else:
         return ()
     # From the middle of a channel to the outermost of those that were summed into it.

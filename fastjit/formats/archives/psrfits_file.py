@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
+from fastjit.formats.archives.damage import sound_rows
 from fastjit.formats.archives.fits import Cards, Table, Units, read_headers
 from fastjit.formats.archives.history import History, read_history
 from fastjit.formats.archives.psrfits_times import read_rows
@@ -31,6 +32,7 @@ class PsrfitsFile:
     frequency: NDArray[np.float64] | None
     dedispersed_later: bool  # than it was first written
     is_our_template: bool
+    remarks: tuple[str, ...]
 
 
 def read_units(file: IO[bytes]) -> Units:
@@ -55,15 +57,17 @@ def scan_file(path: Path) -> PsrfitsFile:
         subint, table = units["SUBINT"]
         history = read_history(file, units)
         shape = _shape(path, primary, subint, table, history)
+        table, remarks = sound_rows(file, table)
+        shape = shape._replace(rows=table.rows)
         frequency = read_frequencies(file, table, shape.channels, primary, subint, history)
         header = describe(primary, subint, history, shape, frequency)
         # A file that was once dedispersed and is no longer was rotated back, and holds one rotation to a row.
         header = dataclasses.replace(header, cut_together=not history.dispersed_again)
         check_period_and_dm(str(path), None, abs(header.dm or 0))
-        rows = read_rows(file, units, history.holds_auxiliary_dm)
+        rows = read_rows(file, units | {"SUBINT": (subint, table)}, history.holds_auxiliary_dm)
         is_our_template = (primary.text("ORIGIN") or "").startswith(TEMPLATE)
         return PsrfitsFile(
-            path, source, table, shape, header, rows, frequency, history.dedispersed_later, is_our_template
+            path, source, table, shape, header, rows, frequency, history.dedispersed_later, is_our_template, remarks
         )
 
 
