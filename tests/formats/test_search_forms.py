@@ -282,6 +282,19 @@ def test_every_form_of_polyco_puts_the_pulse_at_its_phase(write, site, span, fre
     assert peak_phase(fastjit.open(path, polyco=tmp_path / "polyco")) == pytest.approx(0.3, abs=0.002)
 
 
+@pytest.mark.parametrize(
+    "first_line",
+    [
+        "J0000+000025-Feb-23  120000.00   60000.50000000000            12.500000-0.123-10.000",
+        "Made by hand\nPSR J0000+0000 2023-02-25 12:00:00 60000.5 1.25e1",
+    ],
+)
+def test_other_first_lines_of_a_polyco(first_line, tmp_path):
+    (tmp_path / "polyco").write_text(f"{first_line}\n0 7.8125 gbt 60 2 1.5e3\n0 0")
+    observation = fastjit.open(write_sigproc(tmp_path / "a", pulsar(dm=12.5)), polyco=tmp_path / "polyco")
+    assert (observation.header.dm, observation.period) == (12.5, pytest.approx(PERIOD))
+
+
 def test_a_tempo2_predictor_gives_the_dm_if_nothing_else_does(tmp_path):
     (tmp_path / "t2pred.dat").write_text(chebyshev_predictor(1 / PERIOD, DM))
     path = write_sigproc(tmp_path / "a", pulsar(dm=DM), tstart=60000.51)

@@ -18,7 +18,10 @@ from fastjit.formats.search.series import Series
 from fastjit.kernels.fold import TILE_BINS, Chunk, fold
 
 _SLAB_VALUES = 2**22  # every slab reads all the channels' bytes, so slabs are wider than other cubes'
-_CHUNK_VALUES, _CHUNK_BYTES = 2**18, 2**22  # unpacked and packed; they stay in cache
+_FEWEST_SLAB_VALUES = 2**18  # fewer do not pay for a task
+_CHUNK_VALUES = 2**18  # unpacked; they stay in cache
+_CHUNK_BYTES = 2**22  # packed
+_REACH = 2  # samples on either side of a bin that its cubic uses
 
 
 @dataclass
@@ -37,21 +40,24 @@ class FoldedCube(Cube):
 
     @property
     def unread(self) -> tuple[str, ...]:
-        others = self.series.packing.products > 1
-        return ("the time series itself, which was folded", *["all but total intensity"] * others)
+        unread = ("the time series itself, which was folded",)
+        return (*unread, "all but total intensity") if self.series.packing.products > 1 else unread
 
     @property
     def slab_shape(self) -> tuple[int, int]:
         profiles = max(_SLAB_VALUES // self.shape.bins, ROW_MULTIPLE)
-        channels = math.ceil(self.shape.channels / math.ceil(self.shape.channels * ROW_MULTIPLE / profiles))
+        bands = math.ceil(self.shape.channels * ROW_MULTIPLE / profiles)
+        channels = math.ceil(self.shape.channels / bands)
         # The sweep is read anew for each slab; beyond that, short slabs make more tasks to share.
-        wanted = max(4 * self._sweep, 2**18 // (channels * self.shape.bins))
-        return max(min(profiles // channels, wanted) // ROW_MULTIPLE, 1) * ROW_MULTIPLE, channels
+        wanted = max(4 * self._sweep, _FEWEST_SLAB_VALUES // (channels * self.shape.bins))
+        rows = min(profiles // channels, wanted)
+        return max(rows // ROW_MULTIPLE, 1) * ROW_MULTIPLE, channels
 
     def samples(self, rows: slice, polarisation: int, channels: slice) -> NDArray[Any]:
         out = reused_buffer("folded", (length(rows), length(channels), self.shape.bins), np.float32)
         out[...] = 0
-        turn, limits = self.turn[self._own(rows)], self.limits[self._own(rows)]
+        turn = self.turn[self._own(rows)]
+        limits = self.limits[self._own(rows)]
         breaks = np.flatnonzero((np.diff(turn) > 1) | (np.diff(limits[:, 0]) > 0)) + 1
         with np.errstate(all="ignore"):
             for start, stop in itertools.pairwise([0, *breaks, len(turn)]):
@@ -60,17 +66,21 @@ class FoldedCube(Cube):
 
     def calibration(self, rows: slice) -> Calibration:
         """A profile has the weight of its middle sample, unless any of its samples is zapped."""
-        turn, limits = self.turn[self._own(rows), None], self.limits[self._own(rows)]
+        turn = self.turn[self._own(rows), None]
+        limits = self.limits[self._own(rows)]
         middle = self._place((turn + 0.5) * self.shape.bins + self.lag).astype(np.int64)
-        middle, weight = np.clip(middle, limits[:, :1], limits[:, 1:] - 1), np.zeros(middle.shape)
+        middle = np.clip(middle, limits[:, :1], limits[:, 1:] - 1)
+        weight = np.zeros(middle.shape)
         for stretch, span in self.series.within(int(middle.min()), int(middle.max()) + 1):
-            if (inside := (middle >= span.start) & (middle < span.stop)).any():
+            inside = (middle >= span.start) & (middle < span.stop)
+            if inside.any():
                 weight[inside] = stretch.weights(middle[inside], inside.nonzero()[1])
         ones = np.ones_like(weight[:, None])
         return Calibration(ones, 0 * ones, weight)
 
     def section(self, rows: slice) -> FoldedCube:
-        turn, limits = self.turn[self._own(rows)], self.limits[self._own(rows)]
+        turn = self.turn[self._own(rows)]
+        limits = self.limits[self._own(rows)]
         edges = self.edges[turn[0] : turn[-1] + self._sweep + 3]
         return dataclasses.replace(self, edges=edges, turn=turn - turn[0], limits=limits, first=rows.start)
 
@@ -97,29 +107,39 @@ class FoldedCube(Cube):
 
     def _fold(self, turn: int, limits: NDArray[np.int64], channels: slice, out: NDArray[np.float32]) -> None:
         """Fill (row, channel, bin) with consecutive turns."""
-        packing, bins, (low, high) = self.series.packing, self.shape.bins, limits.tolist()
+        packing = self.series.packing
+        bins = self.shape.bins
+        low, high = limits.tolist()
         lag = self.lag[channels] + turn * bins
-        starts, stops = np.floor(self._place(lag)) - 2, np.ceil(self._place(lag + len(out) * bins)) + 2
-        start, stop = max(int(starts.min()), low), min(int(stops.max()), high)
-        # Sums of differences from a level lose no digits, and leave a dead channel exactly constant.
-        level = np.zeros((1, length(channels)), np.float32)
-        next(self.series.within(start, stop))[0].read(packing, slice(start, start + 1), channels, level)
-        level = np.nan_to_num(level[0], posinf=0, neginf=0)
+        starts = np.floor(self._place(lag)) - _REACH  # (channel,)
+        stops = np.ceil(self._place(lag + len(out) * bins)) + _REACH
+        start = max(int(starts.min()), low)
+        stop = min(int(stops.max()), high)
+        level = self._level(start, channels)
 
         step = max(min(_CHUNK_VALUES // length(channels), 8 * _CHUNK_BYTES // packing.sample_bits), 16)
         for stretch, span in self.series.within(start, stop):
             for samples in cut(span, step):
-                if not (needed := np.flatnonzero((starts < samples.stop) & (stops > samples.start))).size:
+                needed = np.flatnonzero((starts < samples.stop) & (stops > samples.start))
+                if not needed.size:
                     continue
-                first, last = int(needed[0]), int(needed[-1]) + 1
+                first = int(needed[0])
+                last = int(needed[-1]) + 1
                 values = reused_buffer("unpacked", (length(samples), last - first), np.float32)
                 stretch.read(packing, samples, slice(channels.start + first, channels.start + last), values)
                 chunk = Chunk(values, samples.start, low, high - 1, level[first:last], lag[first:last], first)
-                first_bin = max(self._bin_at(samples.start - 2) - 1, int(chunk.lag.min()))
-                stop_bin = min(self._bin_at(samples.stop + 2) + 2, int(chunk.lag.max()) + len(out) * bins)
+                first_bin = max(self._bin_at(samples.start - _REACH) - 1, int(chunk.lag.min()))
+                stop_bin = min(self._bin_at(samples.stop + _REACH) + 2, int(chunk.lag.max()) + len(out) * bins)
                 tile = reused_buffer("fold tile", (TILE_BINS + 2, last - first), np.float32)
                 fold(chunk, self.edges, first_bin, min(stop_bin, (len(self.edges) - 1) * bins), tile, out)
         out += level[:, None]
+
+    def _level(self, sample: int, channels: slice) -> NDArray[np.float32]:
+        """(channel,). Sums of differences from a level lose no digits, and leave a dead channel exactly constant."""
+        level = np.zeros((1, length(channels)), np.float32)
+        stretch, span = next(self.series.within(sample, sample + 1))
+        stretch.read(self.series.packing, span, channels, level)
+        return np.where(np.isfinite(level[0]), level[0], np.float32(0))
 
     def _bin_at(self, sample: int) -> int:
         turn = min(max(int(np.searchsorted(self.edges, sample)) - 1, 0), len(self.edges) - 2)

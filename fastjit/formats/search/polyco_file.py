@@ -18,11 +18,14 @@ _BARYCENTRE = ("@", "bat", "ssb", "bary", "barycenter", "-1")  # as tempo, tempo
 _NEW_POLYCO = "TEMPO2: POLYCO"  # starts each entry of newpolyco.dat, which has a value on each line
 
 # A value that fills its columns touches the one before it, so words alone do not part them.
+_FLOAT = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[Ee][-+]?\d+)?"
 _DATE = r"\d\d?-(?:[A-Za-z]{3}|\d\d)-\d{2}(?:\d\d)?"
-_FIRST_LINE = re.compile(rf"(?P<name>\S.*?) ?{_DATE} ?[\d.]+ (?P<mjd>\S+) (?P<dm>[-+]?\d*\.?\d+)(?:[ -].*)?", re.ASCII)
+_FIRST_LINE = re.compile(
+    rf"(?P<name>\S.*?)(?: \S+|{_DATE}) \S+ (?P<mjd>\d{{5}}(?:\.\d*)?) (?P<dm>{_FLOAT})(?:[ -].*)?", re.ASCII
+)
 _SECOND_LINE = re.compile(
-    r"(?P<phase>\S+) (?P<spin>[\d.]+(?:[DdEe][-+]?\d+)?(?= )|\d+\.\d{12}) ?(?P<site>\S+?)(?: |(?=\d{5} ))"
-    r"(?P<span>\d+(?:\.\d*)?) (?P<count>\d+?)(?: |(?=\d{6}\.))(?P<frequency>[\d.]+|inf)(?:[ -].*)?",
+    rf"(?P<phase>\S+) (?P<spin>{_FLOAT}(?= )|\d+\.\d{{12}}) ?(?P<site>\S+?)(?: |(?=\d{{5}} ))"
+    rf"(?P<span>{_FLOAT}) (?P<count>\d+?)(?: |(?=\d{{6}}\.))(?P<frequency>{_FLOAT}|inf)(?:[ -].*)?",
     re.ASCII,
 )
 _COEFFICIENT = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?P<exponent>[DdEe][-+]?\d{1,4})?", re.ASCII)
@@ -115,7 +118,7 @@ def _polyco_entries(text: str) -> Iterator[_Entry]:
         segment = polyco_segment(
             exact(first["mjd"]),
             float(exact(second["phase"]) % 1),
-            _number(second["spin"]),
+            float(second["spin"]),
             float(second["span"]),
             np.array([_number(word) for word in words]),
         )

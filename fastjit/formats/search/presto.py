@@ -74,10 +74,14 @@ class _Inf:
 
     def optional(self, start: str) -> Decimal | None:
         """A number, unless its line is absent or says that it is unset."""
-        return None if self.text(start) is None else self.number(start)
+        text = self.text(start)
+        return None if text is None else self._parse(text, start)
 
     def number(self, start: str) -> Decimal:
-        word = (self.text(start) or "").lower().replace(",", ".").replace("d", "e").replace("−", "-")
+        return self._parse(self.text(start) or "", start)
+
+    def _parse(self, text: str, start: str) -> Decimal:
+        word = text.lower().replace(",", ".").replace("d", "e").replace("−", "-")
         if not _NUMBER.fullmatch(word) or abs(Decimal(word)) >= 1e15:
             raise InputError(f'{self.path}: its line "{start.capitalize()}…" is missing or holds no number; mend it.')
         return Decimal(word)
