@@ -5,6 +5,7 @@ Cards are therefore parsed only when asked for, and a table's layout only once.
 """
 
 import functools
+import io
 import math
 import os
 import re
@@ -47,7 +48,16 @@ class Cards:
         text = value.decode("latin-1").strip()
         return None if text in ("", "*") else text
 
+    @functools.cached_property
+    def _numbers(self) -> dict[str, float | None]:
+        return {}
+
     def number(self, key: str) -> float | None:
+        if key not in self._numbers:
+            self._numbers[key] = self._parse_number(key)
+        return self._numbers[key]
+
+    def _parse_number(self, key: str) -> float | None:
         try:
             value = float((self.text(key) or "").upper().replace("D", "E"))
         except ValueError:
@@ -131,6 +141,18 @@ def read_headers(file: IO[bytes], last: str) -> Units:
         units.setdefault(name, (cards, Table(position, rows, row_bytes, columns, data_bytes - rows * row_bytes)))
         position += -(-data_bytes // RECORD) * RECORD
     return units
+
+
+def read_row_bytes(file: IO[bytes], table: Table, rows: slice) -> bytes:
+    file.seek(table.start + rows.start * table.row_bytes)
+    return file.read((rows.stop - rows.start) * table.row_bytes)
+
+
+def parse_rows(cards: Cards, content: bytes, names: list[str]) -> dict[str, NDArray[Any]]:
+    """As `Table.read`, from the bytes of some rows. Both they and the header can be the key of a cache."""
+    _, _, row_bytes, _, columns = _describe(cards)
+    table = Table(0, len(content) // max(row_bytes, 1), row_bytes, columns)
+    return table.read(io.BytesIO(content), names)
 
 
 def _find_end(raw: bytes) -> int:

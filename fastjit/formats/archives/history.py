@@ -1,10 +1,11 @@
 """What the HISTORY table of a PSRFITS file says was done to its data."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import IO
 
-from fastjit.formats.archives.fits import Table, Units
+from fastjit.formats.archives.fits import Cards, Units, parse_rows, read_row_bytes
 
 _COLUMNS = {
     "polarisations": "NPOL",
@@ -67,14 +68,19 @@ class History:
 
 
 def read_history(file: IO[bytes], units: Units) -> History:
-    if "HISTORY" not in units or not (table := units["HISTORY"][1]).rows:
+    if "HISTORY" not in units:
         return History()
-    last = _read_step(file, table, table.rows - 1)
-    return History(_read_step(file, table, 0) if table.rows > 1 else last, last)
+    cards, table = units["HISTORY"]
+    if not table.rows:
+        return History()
+    first, last = (read_row_bytes(file, table, slice(row, row + 1)) for row in (0, table.rows - 1))
+    return History(_parse_step(cards, first), _parse_step(cards, last))
 
 
-def _read_step(file: IO[bytes], table: Table, row: int) -> Step:
-    found = table.read(file, list(_COLUMNS.values()), slice(row, row + 1))
+@functools.lru_cache(maxsize=8)
+def _parse_step(cards: Cards, content: bytes) -> Step:
+    """The files of one observation mostly share a history."""
+    found = parse_rows(cards, content, list(_COLUMNS.values()))
     values = {}
     for field, name in _COLUMNS.items():
         if name in found and found[name].dtype.kind in "iuf" and math.isfinite(value := float(found[name][0, 0])):

@@ -49,7 +49,7 @@ def _scan_files(paths: list[Path]) -> list[PsrfitsFile]:
         frequency = file.frequency
         if frequency is not None:
             frequency = frequencies.setdefault(frequency.tobytes(), frequency)
-        files.append(dataclasses.replace(file, header=header, frequency=frequency))
+        files.append(file._replace(header=header, frequency=frequency))
     return files
 
 

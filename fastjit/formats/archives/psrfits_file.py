@@ -1,9 +1,8 @@
 """The metadata of one fold-mode PSRFITS file, by the rules that PSRCHIVE follows."""
 
 import dataclasses
-from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +20,7 @@ from fastjit.formats.core.stamps import TEMPLATE
 from fastjit.limits import check_channels
 
 
-@dataclass(frozen=True)
-class PsrfitsFile:
+class PsrfitsFile(NamedTuple):
     path: Path
     source: Source
     table: Table

@@ -1,14 +1,13 @@
 """The period and epoch of each row of a PSRFITS file, by the rules that PSRCHIVE follows."""
 
 import functools
-import io
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
-from fastjit.formats.archives.fits import Cards, Column, Table, Units
+from fastjit.formats.archives.fits import Cards, Units, parse_rows, read_row_bytes
 from fastjit.formats.core.observation import SECONDS_PER_DAY, Rows
 from fastjit.formats.core.predictors import Segment, chebyshev_segments, polyco_segments, predict
 from fastjit.limits import MAX_SMALL_TEXT_BYTES
@@ -22,21 +21,17 @@ def _predictor(file: IO[bytes], units: Units) -> list[Segment]:
         if name in units and (table := units[name][1]).rows:
             if table.rows * table.row_bytes > MAX_SMALL_TEXT_BYTES:
                 raise ValueError(f"it is over {MAX_SMALL_TEXT_BYTES >> 20} MB")
-            file.seek(table.start)
-            return _parse_predictor(
-                name, tuple(table.columns.items()), table.rows, file.read(table.rows * table.row_bytes)
-            )
+            return _parse_predictor(name, units[name][0], read_row_bytes(file, table, slice(0, table.rows)))
     return []
 
 
 @functools.lru_cache(maxsize=4)
-def _parse_predictor(name: str, columns: tuple[tuple[str, Column], ...], rows: int, content: bytes) -> list[Segment]:
+def _parse_predictor(name: str, cards: Cards, content: bytes) -> list[Segment]:
     """The files of one observation mostly share a predictor."""
-    table = Table(0, rows, len(content) // rows, dict(columns))
     if name == "POLYCO":
         names = ["NSPAN", "NCOEF", "NPBLK", "REF_MJD", "REF_PHS", "REF_F0", "COEFF"]
-        return polyco_segments(table.read(io.BytesIO(content), names))
-    lines = table.read(io.BytesIO(content), ["PREDICT"])["PREDICT"][:, 0]
+        return polyco_segments(parse_rows(cards, content, names))
+    lines = parse_rows(cards, content, ["PREDICT"])["PREDICT"][:, 0]
     return chebyshev_segments(b"\n".join(line.partition(b"\0")[0] for line in lines).decode("latin-1"))
 
 
