@@ -58,22 +58,37 @@ def test_parts_of_a_band_read_as_the_whole(descending, tmp_path):
 @settings(max_examples=20)
 @given(
     st.lists(st.sets(st.integers(0, 19), max_size=4), min_size=3, max_size=3),
-    st.lists(st.floats(-0.2, 0.2), min_size=3, max_size=3),
-    st.sampled_from([1, 30]),
+    st.lists(st.floats(-0.9, 0.9), min_size=3, max_size=3),
     st.booleans(),
 )
-def test_parts_with_their_own_rows_and_phases_keep_their_times(tmp_path_factory, lost, late, turns, dedispersed):
+def test_parts_with_their_own_rows_and_phases_keep_their_times(tmp_path_factory, lost, late, dedispersed):
     folder = tmp_path_factory.mktemp("parts")
     present = np.ones((20, 12), bool)
     for part in range(3):
         channels = slice(4 * part, 4 * part + 4)
         rows = sorted(set(range(20)) - lost[part])
-        write_part(folder / f"{part}.ar", channels, rows, turns=turns, late=1 + late[part], dedispersed=dedispersed)
+        write_part(folder / f"{part}.ar", channels, rows, turns=30, late=1 + late[part], dedispersed=dedispersed)
         present[list(lost[part]), channels] = False
-    table = fastjit.toas(fastjit.open(folder, dedisperse="rotate"), TEMPLATE, own_frequency=True).table
+    table = fastjit.toas(folder, TEMPLATE, own_frequency=True).table
     row, channel = present.nonzero()
     assert table.channel.tolist() == channel.tolist()
     np.testing.assert_allclose(phases_at_1400(table), PHASE[row], atol=1e-4)
+
+
+@pytest.mark.parametrize("late", [19, 32, 45, -25])
+def test_single_pulses_that_each_part_cut_at_its_own_phase_stay_apart(late, tmp_path):
+    series = np.random.default_rng(0).normal(size=(12, 24 * 64)) + np.linspace(0, 50, 24 * 64)
+    for part, start in enumerate((64, 64 + late)):
+        channels = slice(6 * part, 6 * part + 6)
+        data = series[channels, start : start + 20 * 64].reshape(1, 6, 20, 64).transpose(2, 0, 1, 3)
+        number = np.arange(20) + start / 64
+        write_archive(tmp_path / f"{part}.ar", data, frequency=FREQUENCY[channels], width=10.0, number=number)
+    observation = fastjit.convert(tmp_path, tmp_path / "store")
+    starts = np.rint(observation.rows.epoch_seconds / PERIOD).astype(int)
+    expected = series.reshape(12, 24, 64).transpose(1, 0, 2)[starts]
+    kept = observation.cube.calibration(slice(0, observation.pulses)).weight > 0
+    assert kept.sum(axis=0).tolist() == [20] * 6 + [19] * 6
+    np.testing.assert_allclose(values(observation)[:, 0][kept], expected[kept], atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
 """A band that is split across archives, as one observation.
 
 Rows are matched by their epochs. Each part may have been folded with a predictor of its own, or dedispersed to its
-own centre, so its profiles are rotated on to the phases of the first.
+own centre, so its profiles are rotated on to the phases of the first. Single pulses are also cut again, so that
+all parts of a row hold the same instants.
 """
 
 from __future__ import annotations
@@ -17,8 +18,9 @@ from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 from fastjit.formats.archives.ordering import pulse_numbers, seconds_after
+from fastjit.formats.archives.recut import RecutCube
 from fastjit.formats.core.cube import Calibration, Cube, Shape, length, reused_buffer, within
-from fastjit.formats.core.dispersion import SLIVER, dispersion_delay
+from fastjit.formats.core.dispersion import dispersion_delay
 from fastjit.formats.core.observation import SECONDS_PER_DAY, Header, Observation, Rows
 
 _ABSENT = -1
@@ -148,17 +150,17 @@ def join_bands(bands: list[Observation]) -> Observation:
         channels = slice(first_channel, first_channel + band.channels)
         parts.append(_part(band, own, rows, place, channels))
         first_channel = channels.stop
-    latest = max(abs(part.late).max() for part in parts)
+    rotated = any(part.late.any() for part in parts)
     shape = bands[0].cube.shape._replace(rows=len(rows.period), channels=len(frequency))
-    cube = JoinedCube(bands[0].name, shape, np.dtype(np.float32) if latest else bands[0].cube.dtype, parts)
+    cube = JoinedCube(bands[0].name, shape, np.dtype(np.float32) if rotated else bands[0].cube.dtype, parts)
 
     remarks = list(dict.fromkeys(remark for band in bands for remark in band.remarks))
     if lacking := int(np.any([part.row == _ABSENT for part in parts], axis=0).sum()):
         remarks.append(f"The files hold {len(bands)} parts of the band; {lacking} rows lack a part, which is zapped.")
-    if latest > SLIVER and bands[0].pulses_per_row == 1:
+    if any(isinstance(part.cube, RecutCube) for part in parts):
         remarks.append(
-            f"The parts of the band start their rows up to {latest:.2g} turns apart, and are rotated into step. "
-            "That mixes neighbouring pulses if it moves one past the edge of a row; fold all with one predictor."
+            "The parts of the band start their rows at different instants, so they are cut again where the first "
+            "is. Where that runs into a gap or past an end, they count as zapped."
         )
     return Observation(cube, header, rows, frequency, tuple(remarks))
 
@@ -177,7 +179,7 @@ def _not_joined(band: Observation, other: Observation, cause: str) -> InputError
 
 def _check_adjacent(one: Observation, other: Observation) -> None:
     widths = [abs(band.header.channel_width or 0) for band in (one, other)]
-    if not np.isclose(*widths, rtol=_MOST_MISMATCH):
+    if not np.isclose(widths[0], widths[1], rtol=_MOST_MISMATCH):
         raise _not_joined(other, one, f"its channels are {widths[1]:g} MHz wide, not {widths[0]:g}")
     if one.header.dm != other.header.dm:
         raise _not_joined(other, one, f"its DM is {other.header.dm}, not {one.header.dm}")
@@ -266,17 +268,21 @@ def _in_step(own: Rows, rows: Rows, place: NDArray[np.int64], new: NDArray[np.bo
 
 
 def _turns_late(own: Rows, rows: Rows) -> NDArray[np.float64]:
-    """(row,): by what part of a turn each of `own` starts after its counterpart; 0 where that is unknown."""
+    """(row,): by how many turns each of `own` starts after its counterpart; 0 where that is unknown."""
     seconds = (own.epoch_day - rows.epoch_day) * SECONDS_PER_DAY + (own.epoch_seconds - rows.epoch_seconds)
-    turns = np.nan_to_num(2 * seconds / (own.period + rows.period))
-    return turns - np.rint(turns)
+    return np.nan_to_num(2 * seconds / (own.period + rows.period))
 
 
 def _part(band: Observation, own: Rows, rows: Rows, place: NDArray[np.int64], channels: slice) -> Part:
     row = np.full(len(rows.period), _ABSENT)
     row[place] = np.arange(band.pulses)
     late = np.zeros(len(row))
-    late[place] = _turns_late(own, rows[place]) / band.header.gate
+    turns = _turns_late(own, rows[place])
+    late[place] = (turns - np.rint(turns)) / band.header.gate
     if abs(late).max() * band.bins < _LEAST_ROTATION:
         late[:] = 0
-    return Part(band.cube, channels, _frequency(band), row, late)
+    cube = band.cube
+    lag = -round(np.median(turns) * band.bins)
+    if lag and band.pulses > 1 and band.pulses_per_row == 1 and band.header.gate == 1 and band.header.cut_together:
+        cube = RecutCube.of(cube, band.rows.pulse_number, lag)
+    return Part(cube, channels, _frequency(band), row, late)

@@ -50,9 +50,14 @@ class Splicer:
         self._row = found
         self.weight = weights.min(axis=2)  #: (row, channel) of the result
 
-    def read(self, read: Reader, rows: slice, channels: slice) -> NDArray[np.float32]:
-        """(row, channel, bin) values, less a constant in each profile. `rows` count from the first of the result."""
-        out = reused_buffer("spliced", (length(rows), length(channels), self._bins), np.float32)
+    @property
+    def offset(self) -> NDArray[Any]:
+        """(row, channel): what `read` leaves out of each profile."""
+        return self._offset[self._row[..., 0], np.arange(len(self._cut))]
+
+    def read(self, read: Reader, rows: slice, channels: slice, buffer: str = "spliced") -> NDArray[np.float32]:
+        """(row, channel, bin) values, less `offset`, in the named buffer. `rows` count from the first of the result."""
+        out = reused_buffer(buffer, (length(rows), length(channels), self._bins), np.float32)
         # Channels that lag far apart are read separately, or a long sweep would fill the memory.
         turns = self._turns[channels]
         changes = np.flatnonzero(np.diff((turns - turns.min()) // max(length(rows), 4))) + 1
