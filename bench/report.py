@@ -8,31 +8,37 @@ from pathlib import Path
 
 import numpy as np
 
-from fastjit.formats.outputs.result_names import VARIABLES
-from fastjit.formats.outputs.results import Results, ResultsWriter
-from fastjit.formats.outputs.variables import Variables
 from fastjit.jobs.demo import demo
+from fastjit.notebook.results import stored_of
 from fastjit.report.page import report_page
+from fastjit.results.stored import StoredResults
+from fastjit.results.variables import Variables
+from fastjit.results.writer import ResultsWriter
+from fastjit.studies.catalogue import declarations
 
 SIZES = {"pulse": 10**6, "group": 10**6 // 36, "channel": 4096, "channel_b": 4096}
 
 
-def stretched(results: Results, folder: Path) -> Results:
-    writer, variables = ResultsWriter(folder), Variables(results)
+def stretched(results: StoredResults, folder: Path) -> StoredResults:
+    writer = ResultsWriter(folder)
+    variables = Variables(results)
+    made_anew = {
+        "pulse_number": np.arange(SIZES["pulse"]),
+        "frequency": np.linspace(2685, 2985, SIZES["channel"]),
+        "channel_correlation": np.random.default_rng(0).random((SIZES["channel"],) * 2),
+    }
     for name, shape in variables.shapes.items():
-        sizes = [SIZES.get(dimension, size) for dimension, size in zip(VARIABLES[name][0].split(), shape, strict=True)]
-        writer.put(**{name: np.resize(variables.read(name), sizes)})
-    writer.put(
-        pulse_number=np.arange(SIZES["pulse"]),
-        frequency=np.linspace(2685, 2985, SIZES["channel"]),
-        channel_correlation=np.random.default_rng(0).random((SIZES["channel"],) * 2),
-    )
+        variable = declarations()[name]
+        sizes = [SIZES.get(dimension, size) for dimension, size in zip(variable.dimensions, shape, strict=True)]
+        writer.put_variable(variable, np.resize(variables.read(name), sizes))
+    for name, values in made_anew.items():
+        writer.put_variable(declarations()[name], values)
     return writer.finish(results.summary | {"pulses": SIZES["pulse"], "channels": SIZES["channel"]})
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        small, _ = demo(output=Path(folder) / "demo", overwrite=False)
+        small = stored_of(demo(output=Path(folder) / "demo", overwrite=False)[0])
         for name, results in (("demo", small), ("stretched", stretched(small, Path(folder) / "stretched"))):
             seconds = []
             for _ in range(5):

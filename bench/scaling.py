@@ -14,15 +14,13 @@ from measure import FASTJIT, interleave, report, run
 
 import fastjit
 from fastjit.engine.cluster import cluster_client
-from fastjit.engine.cube_pass import Guess, block_tasks
+from fastjit.engine.cube_pass import block_tasks
 from fastjit.engine.plan import Plan
 from fastjit.engine.runner import Runner, task
 from fastjit.profiles.template import normalise_template
-from fastjit.pulses.drift import Drift
 from fastjit.reducers.covariance import Covariance
 from fastjit.reducers.pairs import PairMoments
 from fastjit.reducers.sums import ProfileSums, Total
-from fastjit.results.estimate import Estimate
 
 
 def many_pulses(folder: Path) -> None:
@@ -60,8 +58,8 @@ def task_costs() -> None:
 def sizes(folder: Path) -> None:
     """For the Vela geometry, where the principal components take 256 harmonics."""
     plan = Plan.make(fastjit.simulate("vela", folder / "tiny.zarr", pulses=64, overwrite=True), None, 24, 36, True)
-    guess = Guess(Drift(0.0, 0.0, Estimate(0.0, 0.0)), normalise_template(np.hanning(2048) ** 99))
-    (order,) = block_tasks(plan, [slice(0, 64)], guess)
+    templates = [(slice(0, 512), normalise_template(np.hanning(2048) ** 99))]
+    (order,) = block_tasks(plan, [slice(0, 64)], np.zeros(64), templates)
     sums = ProfileSums.of(np.ones((1, 2048)), np.ones(1), np.zeros(1, int))
     travelling = {
         "a task of the pass over the cube": dict(order.dask),

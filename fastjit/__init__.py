@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from fastjit.formats.core.observation import Observation
     from fastjit.formats.model_file import load_model, model_text
     from fastjit.formats.opening import open_observation as open
-    from fastjit.formats.outputs.correction_file import load_correction
-    from fastjit.formats.outputs.results import Results, open_results
     from fastjit.formats.simulated import draw_profiles
     from fastjit.jobs.analyze import analyze
     from fastjit.jobs.convert import convert, simulate
@@ -29,15 +27,17 @@ if TYPE_CHECKING:
     from fastjit.jobs.toas import Toas, toas
     from fastjit.model.components import Component
     from fastjit.model.model import Model
+    from fastjit.notebook.results import Results, open_results
     from fastjit.profiles.arrays import autocorrelate, shift_profiles
     from fastjit.profiles.template import effective_width
     from fastjit.profiles.toa import ToaFit
+    from fastjit.studies.correction.file import load_correction
 
 _HOMES = {
     "Component": "model.components",
     "Model": "model.model",
     "Observation": "formats.core.observation",
-    "Results": "formats.outputs.results",
+    "Results": "notebook.results",
     "ToaFit": "profiles.toa",
     "Toas": "jobs.toas",
     "analyze": "jobs.analyze",
@@ -47,12 +47,12 @@ _HOMES = {
     "effective_width": "profiles.template",
     "fit_toas": "jobs.lazy_toas",
     "info": "jobs.info",
-    "load_correction": "formats.outputs.correction_file",
+    "load_correction": "studies.correction.file",
     "load_model": "formats.model_file",
     "make_template": "jobs.templates",
     "model_text": "formats.model_file",
     "open": "formats.opening",
-    "open_results": "formats.outputs.results",
+    "open_results": "notebook.results",
     "predict": "jobs.predict",
     "shift_profiles": "profiles.arrays",
     "simulate": "jobs.convert",

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fastjit
-from fastjit.formats.outputs.result_names import VARIABLES
+from fastjit.report.reference import results_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path.read_text(encoding="utf-8") for path in sorted((ROOT / "docs").glob("*.md"))}
@@ -32,10 +32,7 @@ def test_command_examples(page, run, tmp_path, monkeypatch):
 
 
 def test_every_name_is_in_the_manual(vela_results):
-    for name, (dimensions, _, meaning) in VARIABLES.items():
-        assert re.search(
-            rf"`{name}` \| {', '.join(dimensions.split())} .*{re.escape(meaning[-12:])}", PAGES["results.md"]
-        )
+    assert PAGES["results.md"] == results_page(), "run scripts/reference.py"
     assert [name for name in vela_results.summary if f"`{name}" not in PAGES["results.md"]] == []
     names = [*fastjit.__all__, *fastjit.methods.__all__]
     assert [name for name in names if f"`{name}" not in PAGES["python.md"]] == [

@@ -60,7 +60,7 @@ def interrupted_analysis(source, folder, **options):
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 def test_analyze_resumes(vela, vela_results, number, run, tmp_path):
     command = "analyze", vela, "-o", tmp_path, "--per-channel", "--profile", "--threads", 2
-    stopped = interrupt("fastjit.engine.pieces.whole_file", 8, number, *command)
+    stopped = interrupt("fastjit.engine.checkpoints.whole_file", 8, number, *command)
     assert stopped.returncode == (130 if number == signal.SIGINT else -9) and "Traceback" not in stopped.stderr
     assert not (tmp_path / "summary.json").exists()
     damaged, *saved = sorted(tmp_path.rglob("*.npz"))

@@ -1,33 +1,43 @@
 """What analyze and demo say when they have finished."""
 
 from pathlib import Path
-from typing import Any
 
 from fastjit.cli.options import warn
 from fastjit.cli.tables import print_table
 from fastjit.cli.terminal import say
-from fastjit.report.findings import findings, shown
+from fastjit.figures.findings import in_unit
+from fastjit.figures.source import Source
+from fastjit.notebook.results import Results, stored_of
+from fastjit.report.contents import findings
 from fastjit.report.page import REPORT
-from fastjit.report.summary import Summary
+from fastjit.results.declarations import Quantity
+from fastjit.results.summary import cautions
+from fastjit.studies.catalogue import declarations
 
-_PAGE_ONLY = "scatter_over_shuffled", "rank_two_needed"
 
-
-def print_cautions(summary: dict[str, Any]) -> None:
+def print_cautions(results: Results) -> None:
     """The warnings, less those about null entries, for which the table speaks."""
-    warn(Summary(summary).cautions)
+    warn(cautions(results.summary))
 
 
-def print_findings(summary: dict[str, Any], output: str, truth: dict[str, float | None] | None = None) -> None:
+def print_findings(results: Results, output: str, truth: dict[str, float | None] | None = None) -> None:
     """`truth` is by the summary's names, with None for what is not there to be found."""
-    summary = Summary(summary)
-    found = [one for topic in findings(summary).values() for one in topic if one.name not in _PAGE_ONLY]
-    headings, rows = ["Finding", "Value"], [[one.label, one.value] for one in found]
+    source = Source(stored_of(results))
+    found = [finding for topic in findings(source).values() for finding in topic]
+    headings = ["Finding", "Value"]
+    rows = [[finding.label, finding.value] for finding in found]
     if truth:
         headings.append("Truth")
-        told = {name: "none" if value is None else shown(summary, name, value) for name, value in truth.items()}
-        for row, one in zip(rows, found, strict=True):
-            row.append(told.get(one.name, "").partition(" cycles")[0])  # the unit is beside it
-    print_table(f"{summary.name}: {summary.size}", headings, rows)
-    page = f"; open {Path(output) / REPORT}" if REPORT in summary["files"] else ""
+        for row, finding in zip(rows, found, strict=True):
+            row.append(_true_value(finding.name, truth))
+    print_table(f"{source.observation.name}: {source.observation.size}", headings, rows)
+    page = f"; open {Path(output) / REPORT}" if REPORT in results.summary["files"] else ""
     say(f"The results are in {output}{page}")
+
+
+def _true_value(name: str, truth: dict[str, float | None]) -> str:
+    quantity = declarations().get(name)
+    if name not in truth or not isinstance(quantity, Quantity):
+        return ""
+    value = truth[name]
+    return "none" if value is None else in_unit(quantity, value, None)

@@ -1,108 +1,92 @@
-"""The one pass over the cube: each task reads a block, and leaves a piece many times smaller."""
+"""The one pass over the cube: each task reads a block, and leaves sums that are many times smaller."""
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from fastjit.engine.pieces import Piece
+from fastjit.engine.checkpoints import Checkpoint, Cost
 from fastjit.engine.plan import Plan
 from fastjit.engine.runner import cube_task
 from fastjit.engine.scrunching import Scruncher
 from fastjit.formats.core.blocks import Block, Request
-from fastjit.formats.core.cube import Cube, length
-from fastjit.profiles.portrait import Portrait, Steps
-from fastjit.profiles.template import Template
-from fastjit.pulses.drift import Drift
+from fastjit.formats.core.cube import Cube
+from fastjit.profiles.portrait import ChannelTemplates
 
 
 @dataclass(frozen=True)
-class Guess:
-    """What the pass must be told beforehand. Without a template it times no channels."""
-
-    drift: Drift
-    template: Template | None
-    portrait: Portrait | None = None  # which then times them in its place
-
-
-@dataclass(frozen=True)
-class BlockOrder:
-    """What a task does with its block. The arrays hold only its own rows."""
+class _BlockTask:
+    """What a task does with its block. Rows are counted from the block's first."""
 
     request: Request
-    drift: NDArray[np.float64]
-    group: NDArray[np.int64]
-    subband: NDArray[np.int64] | None
-    templates: Steps | None
-    left_out: tuple[NDArray[np.int64], NDArray[np.int64]]  # rows and channels
+    drift: NDArray[np.float64]  # (row,), cycles
+    group: NDArray[np.int64]  # (row,)
+    subband: NDArray[np.int64] | None  # (channel,)
+    templates: ChannelTemplates | None
+    left_out_rows: NDArray[np.int64]
+    left_out_channels: NDArray[np.int64]
     path: Path | None
 
 
 def block_tasks(
-    plan: Plan, blocks: list[slice], guess: Guess | None = None, folder: Path | None = None
+    plan: Plan,
+    blocks: list[slice],
+    drift: NDArray[np.float64] | None = None,
+    templates: ChannelTemplates | None = None,
+    folder: Path | None = None,
 ) -> list[Delayed]:
-    """A task for each block. Without a guess, they only sum the band."""
+    """A task for each block, which gives a `Checkpoint` that is saved in `folder`.
+
+    Each sums the band. Given every row's `drift` in cycles, it also sums groups of rows in subbands with that taken
+    out. Given `templates`, it times every profile.
+    """
     observation = plan.observation
-    drift = guess.drift.at(observation.rows.pulse_number) if guess else np.zeros(observation.pulses)
-    templates: Steps | None = None
-    if guess and guess.template:
-        templates = [(slice(0, length(plan.channels)), guess.template)]
-        if guess.portrait and plan.frequency is not None:
-            templates = guess.portrait.steps(plan.frequency)
-    rows_out, channels_out = np.array(plan.left_out_rows, np.int64), np.array(plan.left_out_channels, np.int64)
+    subband = plan.subband_of if drift is not None and plan.subbands > 1 else None
+    delay = np.zeros(observation.pulses) if drift is None else drift
+    left_out = np.array(plan.left_out_rows, np.int64)
     tasks = []
     for rows in blocks:
-        order = BlockOrder(
+        work = _BlockTask(
             request=Request.of(observation, rows, plan.channels),
-            drift=drift[rows],
+            drift=delay[rows],
             group=np.arange(rows.start, rows.stop) // plan.group - rows.start // plan.group,
-            subband=plan.subband_of if guess and plan.subbands > 1 else None,
+            subband=subband,
             templates=templates,
-            left_out=(rows_out[(rows_out >= rows.start) & (rows_out < rows.stop)] - rows.start, channels_out),
+            left_out_rows=left_out[(left_out >= rows.start) & (left_out < rows.stop)] - rows.start,
+            left_out_channels=np.array(plan.left_out_channels, np.int64),
             path=folder / f"{rows.start}-{rows.stop}.npz" if folder else None,
         )
-        tasks.append(cube_task(functools.partial(scrunch_block, order), observation.cube, order.request.read))
+        tasks.append(cube_task(functools.partial(_sum_block, work), observation.cube, work.request.read))
     return tasks
 
 
-def scrunch_block(order: BlockOrder, _: slice, cube: Cube) -> Piece:
+def _sum_block(work: _BlockTask, _: slice, cube: Cube) -> Checkpoint:
     """Read, check, scale, dedisperse, sum and perhaps time one block, unless an earlier run did."""
-    if piece := Piece.resume(order.path):
-        return piece
-    start, block = time.perf_counter(), Block(order.request, cube)
+    if checkpoint := Checkpoint.resume(work.path):
+        return checkpoint
+    start = time.perf_counter()
+    block = Block(work.request, cube)
     weight = block.weight.copy()
-    weight[order.left_out[0]] = weight[:, order.left_out[1]] = 0
-    scruncher = Scruncher(block.bins, weight, block.delay, order.drift, order.group, order.subband, order.templates)
-    reading, mark = 0.0, start
+    weight[work.left_out_rows] = 0
+    weight[:, work.left_out_channels] = 0
+    scruncher = Scruncher(block.bins, weight, block.delay, work.drift, work.group, work.subband, work.templates)
+
+    reading = 0.0
+    waiting_since = start
     for slab in block.slabs():
-        reading += time.perf_counter() - mark
+        reading += time.perf_counter() - waiting_since
         scruncher.add(*slab)
-        mark = time.perf_counter()
+        waiting_since = time.perf_counter()
+    sums = scruncher.finish()
 
-    arrays = _collect(scruncher, order)
-    mark = time.perf_counter()
-    piece = Piece.keep(arrays, order.path)
-    piece.seconds.update(read=reading, kernels=mark - start - reading, write=time.perf_counter() - mark)
-    return piece
-
-
-def _collect(scruncher: Scruncher, order: BlockOrder) -> dict[str, NDArray[Any]]:
-    weight = scruncher.weight
-    arrays: dict[str, NDArray[Any]] = {
-        "band": scruncher.band(),
-        "row_weight": weight.sum(axis=1),
-        "channel_rows": np.count_nonzero(weight, axis=0)[None],
-    }
-    if order.subband is not None:
-        arrays["groups"], arrays["group_weight"] = scruncher.groups()
-    if order.templates:
-        arrays["channel_fits"] = scruncher.channel_fits()
-        arrays["channel_amplitudes"] = np.sqrt(scruncher.channel_power()).astype(np.float32)  # a square might not fit
-    return arrays
+    summed = time.perf_counter()
+    checkpoint = Checkpoint.keep(sums, work.path)
+    cost = Cost(read=reading, kernels=summed - start - reading, write=time.perf_counter() - summed)
+    return dataclasses.replace(checkpoint, cost=cost)

@@ -9,11 +9,13 @@ from __future__ import annotations
 import contextlib
 import functools
 import sys
+import tempfile
 import time
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -31,6 +33,8 @@ from fastjit.threads import thread_count
 Progress = Callable[[str, int, int], None]
 
 _PREFIX = "fastjit"
+_IN_MEMORY_BYTES = 128 * 2**20
+_WINDOW = 4  # results in memory for each thread: enough that few threads wait for the slowest task
 
 
 def task(function: Callable[..., Any], *inputs: Any) -> Delayed:
@@ -71,12 +75,6 @@ def _with_serial_blas(function: Callable[..., Any], *inputs: Any) -> Any:
     return function(*inputs)
 
 
-def _merge(left: Any, right: Any) -> Any:
-    if isinstance(left, tuple):
-        return tuple(map(_merge, left, right))
-    return left.merge(right)
-
-
 def current_client() -> Any:
     """The Dask client in use, or None. If distributed was never imported there cannot be one."""
     if "distributed" not in sys.modules:
@@ -115,20 +113,22 @@ class Runner(contextlib.ExitStack):
 
     def stream(self, stage: str, tasks: Sequence[Delayed]) -> Iterator[Any]:
         """The tasks' results in order, with only a few in memory at a time."""
-        window = 4 * max(sum(self._client.nthreads().values()) if self._client else self._threads, 1)
+        window = _WINDOW * max(sum(self._client.nthreads().values()) if self._client else self._threads, 1)
         for first in range(0, len(tasks), window):
             results = self._run(stage, tasks[first : first + window], first, len(tasks))
             yield from self._client.gather(results) if self._client else results
 
-    def merge(self, stage: str, tasks: Sequence[Delayed]) -> Any:
-        """Merge the tasks' reducers, or tuples of reducers, in a fixed binary tree."""
-        level, count = list(tasks), 2 * len(tasks) - 1
-        while len(level) > 1:
-            level = [
-                task(_merge, *level[i : i + 2]) if i + 1 < len(level) else level[i] for i in range(0, len(level), 2)
-            ]
-        (result,) = self._run(stage, level, 0, count)
-        return result.result() if self._client else result
+    @contextlib.contextmanager
+    def scratch_folder(self, size: float) -> Iterator[Path | None]:
+        """A temporary folder for so many bytes of sums, or None if they can stay in memory."""
+        if size <= _IN_MEMORY_BYTES or self._client:  # workers spill by themselves
+            yield None
+            return
+        with tempfile.TemporaryDirectory(prefix="fastjit-") as folder:
+            try:
+                yield Path(folder)
+            finally:
+                self._pool.shutdown(cancel_futures=True)
 
     @contextlib.contextmanager
     def timing(self, stage: str) -> Iterator[None]:

@@ -6,16 +6,17 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from fastjit.engine.checkpoints import BlockSums
 from fastjit.kernels import timing
 from fastjit.kernels.lanes import new_tile
 from fastjit.kernels.rotation import new_rotation
 from fastjit.kernels.samples import as_samples
 from fastjit.kernels.scrunch import Labels, Scratch, Totals, scrunch
 from fastjit.kernels.spectrum import spectrum_width, transform_for
-from fastjit.profiles.portrait import Steps, runs_within
+from fastjit.profiles.portrait import ChannelTemplates, runs_within
 from fastjit.profiles.toa import describe_fits
 
-_MOST_CONTRAST = 1e10  # between a sum's peak and that of most sums
+_MOST_CONTRAST = 1e10  # between a sum's peak and that of most sums; no pulse comes near it
 
 
 def _absurd(profiles: NDArray[np.float32]) -> NDArray[np.bool_]:
@@ -36,7 +37,7 @@ class Scruncher:
         drift: NDArray[np.float64],
         group: NDArray[np.int64],
         subband: NDArray[np.int64] | None,
-        templates: Steps | None,
+        templates: ChannelTemplates | None,
     ) -> None:
         """`weight` and `delay` are (row, channel); `drift` and `group` (row,); `subband` (channel,).
 
@@ -44,19 +45,25 @@ class Scruncher:
         if `subband` is given. Each profile is timed only if `templates` is.
         """
         rows, channels = weight.shape
-        self.weight = np.where(np.isfinite(weight) & (weight > 0) & np.isfinite(delay), weight, 0).astype(np.float64)
-        self._bins, self._templates = bins, templates
-        self._delay, self._drift, self._group = np.where(self.weight > 0, delay, 0.0), drift, group
+        usable = np.isfinite(weight) & (weight > 0) & np.isfinite(delay)
+        self._weight = np.where(usable, weight, 0).astype(np.float64)
+        self._bins = bins
+        self._templates = templates or []
+        self._delay = np.where(usable, delay, 0.0)
+        self._drift = drift
+        self._group = group
         self._subband = np.zeros(channels, np.int64) if subband is None else subband
         self._subbands = 0 if subband is None else int(subband[-1]) + 1
 
         width = spectrum_width(bins)
-        self._work, self._scratch = (transform_for(bins), Scratch(new_tile(width), new_tile(width), new_rotation()))
+        timed_channels = channels if templates else 0
+        self._work = transform_for(bins)
+        self._scratch = Scratch(new_tile(width), new_tile(width), new_rotation())
         self._band = np.zeros((rows, width), np.float32)
         self._groups = np.zeros(((group[-1] + 1) * self._subbands, width), np.float32)
-        self._power = np.zeros((channels if templates else 0, width // 2))
-        self._fits = np.full((rows, len(self._power), timing.COLUMNS), np.nan)
-        self._matchers = [(run, timing.new_matcher(own.profile, own.window.mask)) for run, own in templates or []]
+        self._power = np.zeros((timed_channels, width // 2))
+        self._fits = np.full((rows, timed_channels, timing.COLUMNS), np.nan)
+        self._matchers = [(run, timing.new_matcher(own.profile, own.window.mask)) for run, own in self._templates]
         if not templates:  # never used, but the kernel is compiled for one set of arguments
             self._matchers = [(slice(0, channels), timing.new_matcher(np.arange(16.0), np.ones(16, bool)))]
 
@@ -66,6 +73,22 @@ class Scruncher:
             own = slice(channels.start + run.start, channels.start + run.stop)
             self._add(rows, own, slab[:, run], scale[:, run], matcher)
 
+    def finish(self) -> BlockSums:
+        band = self._band_means()  # first, since it may zap rows
+        groups, group_weight = self._group_sums()
+        toa, toa_error, snr = self._channel_fits()
+        return BlockSums(
+            band=band,
+            row_weight=self._weight.sum(axis=1),
+            channel_rows=np.count_nonzero(self._weight, axis=0),
+            groups=groups,
+            group_weight=group_weight,
+            channel_toa=toa,
+            channel_toa_error=toa_error,
+            channel_snr=snr,
+            channel_amplitudes=np.sqrt(self._power[:, : self._bins // 2 + 1]).astype(np.float32),
+        )
+
     def _add(
         self, rows: slice, channels: slice, slab: NDArray[Any], scale: NDArray[Any], matcher: timing.Matcher
     ) -> None:
@@ -73,7 +96,7 @@ class Scruncher:
         with np.errstate(invalid="ignore"):
             scale = np.ascontiguousarray(scale * np.asarray(narrowing), np.float64)
         scale[~np.isfinite(scale)] = 0
-        weight = self.weight[rows, channels].copy()
+        weight = self._weight[rows, channels].copy()
         labels = Labels(
             scale,
             weight,
@@ -85,44 +108,40 @@ class Scruncher:
         fits = np.full((scale.size if self._templates else 0, timing.COLUMNS), np.nan)
         totals = Totals(self._band[rows], self._groups, self._subbands, self._power[channels], fits)
         scrunch(samples, labels, self._work, matcher, self._scratch, totals)
-        self.weight[rows, channels] = weight
+        self._weight[rows, channels] = weight
         if self._templates:
             self._fits[rows, channels] = fits.reshape(*scale.shape, -1)
 
-    def band(self) -> NDArray[np.float32]:
-        """The (row, bin) weighted means over the channels, with the drift left in; NaN where all are zapped.
-
-        A row whose sum is absurd is zapped by this call.
-        """
-        total = self.weight.sum(axis=1, keepdims=True)
+    def _band_means(self) -> NDArray[np.float32]:
+        total = self._weight.sum(axis=1, keepdims=True)
         profiles = self._profiles(self._band)
         profiles /= np.where(total > 0, total, np.nan).astype(np.float32)
         damaged = _absurd(profiles)
-        profiles[damaged], self.weight[damaged] = np.nan, 0
+        profiles[damaged] = np.nan
+        self._weight[damaged] = 0
         return profiles
 
-    def groups(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
-        """The (group, subband, bin) weighted sums with the drift taken out, and their (group, subband) weights."""
+    def _group_sums(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         weight = np.zeros((self._group[-1] + 1, self._subbands))
-        np.add.at(
-            weight, self._group, np.add.reduceat(self.weight, np.unique(self._subband, return_index=True)[1], axis=1)
-        )
+        if not self._subbands:
+            return np.empty(0, np.float32), weight
+        first_channels = np.unique(self._subband, return_index=True)[1]
+        np.add.at(weight, self._group, np.add.reduceat(self._weight, first_channels, axis=1))
         sums = self._profiles(self._groups).reshape(*weight.shape, self._bins)
         damaged = _absurd(sums)
-        sums[damaged] = weight[damaged] = 0
+        sums[damaged] = 0
+        weight[damaged] = 0
         return sums, weight
 
-    def channel_fits(self) -> NDArray[np.float32]:
-        """(row, channel, 3): each TOA, dedispersed and with the drift left in, its error, and its S/N."""
-        self._fits[self.weight == 0] = np.nan
-        fits = [describe_fits(self._fits[:, run], own.profile, np.nan) for run, own in self._templates or []]
-        return np.concatenate(
-            [np.stack([fit.toa, fit.toa_error, fit.snr], axis=-1) for fit in fits], 1, dtype=np.float32
-        )
-
-    def channel_power(self) -> NDArray[np.float64]:
-        """The (channel, harmonic) sums of the power spectra of the profiles that are not zapped."""
-        return self._power[:, : self._bins // 2 + 1]
+    def _channel_fits(self) -> NDArray[np.float32]:
+        """(3, row, channel): each TOA, its error, and its S/N."""
+        columns = np.empty((3, *self._fits.shape[:2]), np.float32)
+        if self._templates:
+            self._fits[self._weight == 0] = np.nan
+        for run, template in self._templates:
+            fit = describe_fits(self._fits[:, run], template.profile, np.nan)
+            columns[:, :, run] = fit.toa, fit.toa_error, fit.snr
+        return columns
 
     def _profiles(self, spectra: NDArray[np.float32]) -> NDArray[np.float32]:
         profiles = scipy.fft.irfft(spectra.view(np.complex64)[:, : self._bins // 2 + 1], self._bins)

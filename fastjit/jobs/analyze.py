@@ -5,30 +5,27 @@ from __future__ import annotations
 import contextlib
 import logging
 import os
-import tempfile
 import time
-from pathlib import Path
 from typing import Any
 
-from fastjit.analysis.timing.arrival import check_width
 from fastjit.engine.plan import Plan
-from fastjit.engine.runner import Progress, Runner, current_client
+from fastjit.engine.runner import Progress, Runner
 from fastjit.formats.core.stamps import RESULTS
 from fastjit.formats.opening import open_observation
 from fastjit.formats.outputs.folder import output_folder
-from fastjit.formats.outputs.results import Results, ResultsWriter, open_results
-from fastjit.jobs.portraits import load_portrait
-from fastjit.jobs.templates import load_template
-from fastjit.pipeline.stages.findings import Findings
-from fastjit.pipeline.stages.sequence import Stages
-from fastjit.pipeline.stages.summary import time_budget
-from fastjit.profiles.portrait import Portrait
-from fastjit.profiles.template import Template
+from fastjit.jobs.choosing import make_choices
+from fastjit.jobs.time_budget import time_budget
+from fastjit.notebook.results import Results, open_results
+from fastjit.pulses.choices import Choices
+from fastjit.pulses.prepare import prepare, scratch_bytes
+from fastjit.pulses.pulses import Pulses
 from fastjit.report.page import REPORT, report_page
+from fastjit.results.summary import SummaryBuilder
+from fastjit.results.writer import ResultsWriter
+from fastjit.studies.catalogue import STUDIES
+from fastjit.studies.study import run_studies
 
 logger = logging.getLogger(__name__)
-
-_IN_MEMORY_BYTES = 128 * 2**20
 
 
 def analyze(
@@ -63,58 +60,61 @@ def analyze(
     """
     start = time.perf_counter()
     plan = Plan.make(open_observation(observation), band, subbands, group, per_channel)
-    check_width(plan.observation.name, arrival_bins, plan.observation.bins)
-    given = None if template is None else load_template(template, plan.observation.bins, plan.observation.header.gate)
-    portrait = load_portrait(template, given, plan) if given else None
-    if template is not None and not isinstance(template, str | os.PathLike):
-        template = "an array"
+    choices = make_choices(plan, template, exclude_rfi=exclude_rfi, arrival_bins=arrival_bins)
+    if template is not None:
+        template = os.fspath(template) if isinstance(template, str | os.PathLike) else "an array"
     options = {
-        "template": template and os.fspath(template),
+        "template": template,
         "band": None if band is None else [float(edge) for edge in band],
         "subbands": plan.subbands,
         "group": plan.group,
         "per_channel": bool(per_channel),
-        "exclude_rfi": bool(exclude_rfi),
-        "arrival_bins": arrival_bins and float(arrival_bins),
+        "exclude_rfi": choices.exclude_rfi,
+        "arrival_bins": choices.arrival_bins,
     }
+
     with contextlib.ExitStack() as stack:
-        staging = scratch = None
+        job = None
         if output is not None:
-            job = stack.enter_context(
-                output_folder(output, RESULTS, _identity(plan, options, given, portrait), overwrite)
-            )
-            staging, scratch = job.staging, job.scratch
-        elif plan.left_bytes > _IN_MEMORY_BYTES and (threads or not current_client()):  # workers spill by themselves
-            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fastjit-")))
-        runner, writer = stack.enter_context(Runner(threads, progress)), ResultsWriter(staging)
-        findings = Findings(writer)
-        costs = Stages(given, portrait, exclude_rfi, arrival_bins, runner, scratch, findings).run(plan)
-        summary = findings.summary() | {"options": options}
-        if staging:
-            (staging / REPORT).unlink(missing_ok=True)  # of an interrupted run
-            if report:
-                with runner.timing("Drawing the report"):
-                    _add_report(writer, summary)
+            job = stack.enter_context(output_folder(output, RESULTS, _identity(plan, options, choices), overwrite))
+        runner = stack.enter_context(Runner(threads, progress))
+        scratch = job.scratch if job else stack.enter_context(runner.scratch_folder(scratch_bytes(plan)))
+        writer = ResultsWriter(job.staging if job else None)
+
+        pulses = prepare(plan, choices, runner, scratch)
+        summary = _run_and_store(pulses, writer) | {"options": options}
+        if job:
+            (job.staging / REPORT).unlink(missing_ok=True)  # of an interrupted run
+        if job and report:
+            with runner.timing("Drawing the report"):
+                _add_report(writer, summary)
         if profile:
-            summary["profile"] = time_budget(plan, runner.seconds, costs, writer.seconds, time.perf_counter() - start)
-        results = writer.finish(summary)
-    return results if output is None else open_results(output)
+            summary["profile"] = time_budget(pulses.cube, writer.seconds, time.perf_counter() - start)
+        stored = writer.finish(summary)
+    return Results(stored) if output is None else open_results(output)
+
+
+def _run_and_store(pulses: Pulses, writer: ResultsWriter) -> dict[str, Any]:
+    """Store each result as it comes, and return the summary, which is in the order of the list of studies."""
+    shares = {study: writer.put(study.result, result) for study, result in run_studies(pulses, STUDIES)}
+    summary = SummaryBuilder()
+    for study in STUDIES:
+        summary.extend(shares[study])
+    return summary.as_json()
 
 
 def _add_report(writer: ResultsWriter, summary: dict[str, Any]) -> None:
-    results = writer.finish(summary)
+    stored = writer.finish(summary)
     try:
-        page = report_page(results)
+        page = report_page(stored)
     except Exception as error:  # the results may have taken hours, and the report can be drawn again
         logger.warning("The report could not be drawn, which is a fault in fastjit: %r. The results are whole.", error)
     else:
         writer.put_text(REPORT, page)
 
 
-def _identity(plan: Plan, options: dict[str, Any], given: Template | None, portrait: Portrait | None) -> str | None:
+def _identity(plan: Plan, options: dict[str, Any], choices: Choices) -> str | None:
     """Everything that the work depends on."""
-    templates = (
-        given and given.profile.tobytes(),
-        portrait and (portrait.profiles.tobytes(), portrait.frequency.tobytes()),
-    )
-    return plan.observation.identity(plan.channels, options | {"template": templates})
+    template = choices.template and choices.template.profile.tobytes()
+    portrait = choices.portrait and (choices.portrait.profiles.tobytes(), choices.portrait.frequency.tobytes())
+    return plan.observation.identity(plan.channels, options, template, portrait)

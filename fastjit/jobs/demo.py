@@ -5,11 +5,11 @@ import dataclasses
 from typing import Any
 
 from fastjit.errors import InputError
-from fastjit.formats.outputs.results import Results, open_results
 from fastjit.jobs.analyze import analyze
 from fastjit.jobs.convert import simulate
 from fastjit.model.expected import expected_findings
 from fastjit.model.model import VELA
+from fastjit.notebook.results import Results, open_results
 
 MODEL = dataclasses.replace(VELA, pulses=2304, channels=32, bins=1024, drift=5e-4, source="Vela-like demo")
 

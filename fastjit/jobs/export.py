@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 from fastjit.formats.core.cube import cut
-from fastjit.formats.core.sources import sources_of
-from fastjit.formats.outputs.results import Results, folder_of, open_results
 from fastjit.formats.outputs.single_file import Destination, output_file
+from fastjit.notebook.results import Results, open_results, stored_of
+from fastjit.formats.core.sources import sources_of
 
 _CELLS_AT_ONCE = 2**20
 
@@ -33,7 +33,7 @@ def write_csv(
     name = "the results" if isinstance(results, Results) else os.fspath(results)
     results = results if isinstance(results, Results) else open_results(results)
     variables = [variables] if isinstance(variables, str) else variables
-    home = folder_of(results)
+    home = stored_of(results).folder
     sources = sources_of(*(home / file for file in results.summary["files"])) if home else ()
     with output_file(output, overwrite, sources) as file:
         try:

@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fastjit.engine.cube_pass import Guess, block_tasks
+from fastjit.engine.cube_pass import block_tasks
 from fastjit.engine.plan import Plan
 from fastjit.formats.opening import open_template
 from fastjit.profiles.noise import Noise
 from fastjit.profiles.portrait import Portrait, denoise_portrait
 from fastjit.profiles.template import Template, resample
-from fastjit.pulses.drift import Drift
-from fastjit.results.estimate import Unsupported
 
 logger = logging.getLogger(__name__)
 
@@ -29,8 +27,8 @@ def load_portrait(source: Any, summed: Template, data: Plan) -> Portrait | None:
     if observation.channels == 1 or observation.frequency is None:
         return None
     plan = Plan.make(observation, None, observation.channels, observation.pulses, per_channel=False)
-    tasks = block_tasks(plan, plan.blocks, Guess(Drift(0.0, 0.0, Unsupported("a template has none")), None))
-    profiles = sum(block.compute(scheduler="synchronous")["groups"][0].astype(np.float64) for block in tasks)
+    tasks = block_tasks(plan, plan.blocks, drift=np.zeros(observation.pulses))
+    profiles = sum(block.compute(scheduler="synchronous").sums.groups[0].astype(np.float64) for block in tasks)
     profiles = np.array([resample(profile, bins) for profile in np.asarray(profiles)])
     # A template may be a plain observation, so its channels are denoised, and the faint ones passed over.
     variance, shape = summed.window.variance(profiles), summed.profile - summed.profile.mean()

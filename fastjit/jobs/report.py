@@ -6,12 +6,13 @@ import os
 from pathlib import Path
 
 from fastjit.errors import InputError
-from fastjit.formats.outputs.additions import add_to_results, locked_results, write_files
-from fastjit.formats.outputs.results import Results, folder_of, open_results
-from fastjit.report.figures import describe_figures
-from fastjit.report.marks import Figure
+from fastjit.figures.marks import Figure
+from fastjit.figures.source import Source
+from fastjit.notebook.results import Results, stored_of
+from fastjit.report.contents import describe_figures
 from fastjit.report.page import REPORT, report_page
-from fastjit.report.source import Source
+from fastjit.results.additions import add_to_results, locked_results, write_files
+from fastjit.results.stored import StoredResults
 
 
 def write_report(
@@ -29,8 +30,8 @@ def write_report(
     """
     if figures not in (None, "pdf", "png"):
         raise InputError(f"Figures cannot be saved as {figures!r}; choose 'pdf' or 'png'.")
-    results = results if isinstance(results, Results) else open_results(results)
-    home = folder_of(results)
+    stored = stored_of(results)
+    home = stored.folder
     if not (place := output or home):
         raise InputError("These results are only in memory; give an output folder for their report.")
     folder, page = Path(place), REPORT
@@ -40,13 +41,13 @@ def write_report(
         with locked_results(home) as current:
             add_to_results(current, files := _draw(current, page, figures))
     else:
-        write_files(place, folder, files := _draw(results, page, figures), overwrite)
+        write_files(place, folder, files := _draw(stored, page, figures), overwrite)
     return [folder / name for name in files]
 
 
-def _draw(results: Results, page: str, kind: str | None) -> dict[str, bytes]:
-    sections = describe_figures(Source(results))
-    files = {page: report_page(results, sections).encode()}
+def _draw(stored: StoredResults, page: str, kind: str | None) -> dict[str, bytes]:
+    sections = describe_figures(Source(stored))
+    files = {page: report_page(stored, sections).encode()}
     if kind:
         from fastjit.report.publication import figure_file  # matplotlib is slow to import
 

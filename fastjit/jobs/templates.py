@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastjit.engine.checkpoints import Checkpoint
 from fastjit.engine.cube_pass import block_tasks
-from fastjit.engine.pieces import Piece, joined
 from fastjit.engine.plan import Plan, spread_rows
 from fastjit.engine.runner import Progress, Runner, task
 from fastjit.errors import InputError
-from fastjit.formats.core.cube import cut, length
+from fastjit.formats.core.cube import length
 from fastjit.formats.core.observation import Observation
 from fastjit.formats.core.watching import unchanged
 from fastjit.formats.opening import open_observation, open_template
@@ -23,6 +23,7 @@ from fastjit.formats.outputs.single_file import output_file
 from fastjit.formats.outputs.template_file import template_bytes
 from fastjit.profiles.template import Template, check_template, denoise_template, normalise_template, resample
 from fastjit.pulses.alignment import Alignment, align, remove_drift
+from fastjit.pulses.survey import read_rows
 
 
 def load_template(source: Any, bins: int, gate: float = 1.0) -> Template:
@@ -50,8 +51,8 @@ def _summed(observation: Observation) -> NDArray[np.float64]:
             )
     plan, profile = Plan.make(observation, None, 1, 1, per_channel=False), np.zeros(observation.bins)
     for block in block_tasks(plan, plan.blocks):
-        piece = block.compute(scheduler="synchronous")
-        profile += piece["row_weight"] @ np.nan_to_num(piece["band"])
+        sums = block.compute(scheduler="synchronous").sums
+        profile += sums.row_weight @ np.nan_to_num(sums.band)
     if not profile.any():
         raise InputError(f"{observation.name}: all its profiles are zapped; give a template with a pulse in it.")
     return profile
@@ -88,32 +89,32 @@ def make_template(
 
 def _denoised_mean(plan: Plan, runner: Runner) -> NDArray[np.float64]:
     """The drift and the noise's colour come from a sample of the rows, and the mean from them all."""
-    observation, number = plan.observation, plan.observation.rows.pulse_number
+    observation = plan.observation
+    number = observation.rows.pulse_number
     runs = spread_rows(observation.pulses, plan.sample_rows, observation.cube.slab_shape[0])
-    blocks = [block for run in runs for block in cut(run, length(plan.blocks[0]))]
-    pieces = tuple(runner.stream("Sampling", block_tasks(plan, blocks)))
-    if not (usable := joined("row_weight", pieces) > 0).any():
+    band, sampled = read_rows(plan, runs, runner, "Sampling")
+    if not len(band):
         raise InputError(
             f"{observation.name}: its profiles are zapped, constant or NaN; check the data and their weights."
         )
-    sampled = np.concatenate([number[block] for block in blocks])
-    alignment = align(joined("band", pieces)[usable], sampled[usable], number.mean(), None)
+    alignment = align(band, sampled, number.mean(), None)
     template = alignment.template
-    if len(sampled) < observation.pulses:
+    if sum(map(length, runs)) < observation.pulses:
         tasks = [
-            task(functools.partial(_sum_aligned, alignment, number[block]), piece)
-            for block, piece in zip(plan.blocks, block_tasks(plan, plan.blocks), strict=True)
+            task(functools.partial(_sum_aligned, alignment, number[block]), checkpoint)
+            for block, checkpoint in zip(plan.blocks, block_tasks(plan, plan.blocks), strict=True)
         ]
-        total = functools.reduce(np.add, runner.stream("Summing", tasks))
-        template = denoise_template(total[2:] / total[0], alignment.noise, total[1] / total[0] ** 2)
+        rows, variance, total = map(sum, zip(*runner.stream("Summing", tasks), strict=True))
+        template = denoise_template(total / rows, alignment.noise, variance / rows**2)
     if template is None:
         raise InputError(f"{observation.name}: no pulse stands above the noise; check the period and the DM.")
     return template.profile
 
 
-def _sum_aligned(alignment: Alignment, number: NDArray[np.int64], piece: Piece) -> NDArray[np.float64]:
-    """The count of the usable rows, the sum of their variances, and then the sum of their bins."""
-    usable = piece["row_weight"] > 0
-    aligned = remove_drift(piece["band"][usable], number[usable], alignment.drift)
-    variance = alignment.noise.window.variance(aligned)
-    return np.concatenate([[len(aligned), variance.sum()], aligned.sum(axis=0, dtype=np.float64)])
+def _sum_aligned(
+    alignment: Alignment, number: NDArray[np.int64], checkpoint: Checkpoint
+) -> tuple[int, float, NDArray[np.float64]]:
+    """The count of a block's usable rows, the sum of their noise variances, and their (bin,) sum."""
+    usable = checkpoint.sums.row_weight > 0
+    aligned = remove_drift(checkpoint.sums.band[usable], number[usable], alignment.drift)
+    return len(aligned), alignment.noise.window.variance(aligned).sum(), aligned.sum(axis=0, dtype=np.float64)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.analysis.timing.correction import ShapeCorrection
 from fastjit.engine.scrunching import Scruncher
 from fastjit.formats.core.blocks import Block, Request
 from fastjit.formats.core.cube import Cube, within
@@ -18,15 +17,16 @@ from fastjit.formats.core.dispersion import dispersion_delay
 from fastjit.formats.core.observation import SECONDS_PER_DAY, Header, Rows
 from fastjit.formats.outputs.tim import TOA, TimLines
 from fastjit.profiles.arrays import wrap
-from fastjit.profiles.portrait import Steps, runs_within
+from fastjit.profiles.portrait import ChannelTemplates, runs_within
 from fastjit.profiles.toa import MIN_SNR, time_aligned
+from fastjit.studies.correction.regression import ShapeCorrection
 
 
 @dataclass(frozen=True)
 class Timing:
     """What holds for every TOA."""
 
-    templates: Steps  # for runs of subbands
+    templates: ChannelTemplates  # for runs of subbands
     correction: ShapeCorrection | None
     pulses: float  # in a profile
     header: Header

@@ -16,7 +16,6 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from fastjit.analysis.timing.correction import ShapeCorrection
 from fastjit.engine.plan import Plan
 from fastjit.engine.runner import Progress, Runner, cube_task, task
 from fastjit.errors import InputError
@@ -27,14 +26,15 @@ from fastjit.formats.core.sources import sources_of
 from fastjit.formats.core.watching import unchanged
 from fastjit.formats.opening import open_observation
 from fastjit.formats.outputs import sites, tim
-from fastjit.formats.outputs.correction_file import correction_path, load_correction
 from fastjit.formats.outputs.single_file import Destination, output_file
 from fastjit.formats.search.series import BARYCENTRE
 from fastjit.jobs.portraits import load_portrait
 from fastjit.jobs.templates import load_template
 from fastjit.jobs.toa_tasks import Groups, Timing, sum_rows, time_each, time_sums
-from fastjit.profiles.portrait import Steps
+from fastjit.profiles.portrait import ChannelTemplates
 from fastjit.profiles.toa import MIN_SNR, time_aligned
+from fastjit.studies.correction.file import correction_path, load_correction
+from fastjit.studies.correction.regression import ShapeCorrection
 from fastjit.wording import counted
 
 _MOST_MISMATCH = 0.01  # between a template and that of a correction
@@ -138,7 +138,7 @@ def toas(
     return Toas(table, counts["written"], counts["zapped"], counts["failed"], counts["cut"], left_over, warnings)
 
 
-def _templates(plan: Plan, source: Any, correction: ShapeCorrection | None) -> Steps:
+def _templates(plan: Plan, source: Any, correction: ShapeCorrection | None) -> ChannelTemplates:
     observation, every = plan.observation, slice(0, plan.subbands)
     if source is None and correction is None:
         raise InputError(f"{observation.name}: timing it needs --template, or a --correction with its own.")
@@ -156,7 +156,7 @@ def _templates(plan: Plan, source: Any, correction: ShapeCorrection | None) -> S
         )
     portrait = None if correction else load_portrait(source, template, plan)
     return (
-        portrait.steps(plan.subband_frequency)
+        portrait.for_channels(plan.subband_frequency)
         if portrait and plan.subband_frequency is not None
         else [(every, template)]
     )

@@ -59,6 +59,11 @@ class OffPulse:
         return np.square(before + after - 2 * here, dtype=np.float64).mean(axis=-1) / 6
 
 
+def fewest_off_pulse_bins(bins: int) -> int:
+    """A narrower window gives too rough a baseline and noise, and emission is then taken to fill the turn."""
+    return max(4, bins // 20)
+
+
 def find_off_pulse(profile: NDArray[Any], rows: NDArray[Any] | None = None) -> OffPulse:
     """Every bin of a mean profile or template that is well clear of emission, interpulses included.
 
@@ -85,7 +90,7 @@ def find_off_pulse(profile: NDArray[Any], rows: NDArray[Any] | None = None) -> O
             threshold = max(_FAINTEST * (profile.max() - level), 4.5 * rms)
             emitting |= running_mean(profile, span) > level + threshold
         mask = running_mean(emitting, min(2 * int(1.2 * width + 1), bins - 2)) < 0.5 / bins
-        if mask.sum() < max(4, bins // 20):
+        if mask.sum() < fewest_off_pulse_bins(bins):
             return OffPulse(_faintest(profile, max(4, bins // 16)), clean=False)
         level = profile[mask].mean()
     return OffPulse(mask, clean=True)
@@ -94,3 +99,14 @@ def find_off_pulse(profile: NDArray[Any], rows: NDArray[Any] | None = None) -> O
 def _faintest(profile: NDArray[Any], width: int) -> NDArray[np.bool_]:
     centre = running_mean(profile, width).argmin()
     return np.roll(np.arange(len(profile)) <= width // 2 * 2, centre - width // 2)
+
+
+def runs_of(bins: NDArray[np.int64], longest_step: int) -> list[NDArray[np.int64]]:
+    """Rising bins, cut wherever they step by more than `longest_step`."""
+    return np.split(bins, np.flatnonzero(np.diff(bins) > longest_step) + 1)
+
+
+def longest_run(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """The bins of the longest circular run in a mask."""
+    origin = int(mask.argmin())
+    return (max(runs_of(np.flatnonzero(np.roll(mask, -origin)), 1), key=len) + origin) % len(mask)

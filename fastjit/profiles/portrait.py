@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from fastjit.profiles.noise import Noise
 from fastjit.profiles.template import Template, normalise_template
 
-_MOST_STEPS = 64
+_MOST_TEMPLATES = 64
 _MARGIN = 2.0  # noise passes the edge of its singular values by this much less than once in a thousand
 
 #: Runs of channels, each with the template that times it.
-Steps = list[tuple[slice, Template]]
+ChannelTemplates = list[tuple[slice, Template]]
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ class Portrait:
             np.array([normalise_template(profiles[i].astype(np.float64)).profile for i in order]), frequency[order]
         )
 
-    def steps(self, frequency: NDArray[np.float64]) -> Steps:
+    def for_channels(self, frequency: NDArray[np.float64]) -> ChannelTemplates:
         """Runs of the channels at these frequencies, each with its template. More than 64 share them."""
-        edges = np.unique(np.linspace(0, len(frequency), _MOST_STEPS + 1).astype(int)).tolist()
+        edges = np.unique(np.linspace(0, len(frequency), _MOST_TEMPLATES + 1).astype(int)).tolist()
         return [(run := slice(*pair), self.at(frequency[run].mean())) for pair in itertools.pairwise(edges)]
 
     def at(self, frequency: float) -> Template:

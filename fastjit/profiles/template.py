@@ -23,6 +23,10 @@ class Template:
     #: For one made from data, the factor on each harmonic of their mean profile. Otherwise None.
     passed: NDArray[np.float64] | None = None
 
+    @property
+    def is_from_data(self) -> bool:
+        return self.passed is not None
+
 
 def check_template(template: ArrayLike, bins: int | None, name: str = "template") -> NDArray[np.float64]:
     """A float64 (bin,) template that can time profiles of `bins` bins, or of its own number if None."""

@@ -60,9 +60,9 @@ class ProfileSums:
 
 @dataclass(frozen=True)
 class Total:
-    """A plain float64 sum."""
+    """A plain sum of numbers or of float64 arrays."""
 
-    value: NDArray[np.float64]
+    value: Any
 
     def merge(self, other: Total) -> Total:
         return Total(self.value + other.value)

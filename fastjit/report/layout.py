@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastjit.report.marks import WHOLE, Axis, Figure, Level, Mark, Panel, Points
+from fastjit.figures.marks import WHOLE, Axis, Figure, Level, Mark, Panel, Points
 
 FONT, LINE, KEY = 12, 18, 26  # the size of text, the height of a line of it, and the width of a legend's sample
 BAR_GAP, BAR_WIDTH = 8, 10  # of the colour bar
@@ -98,14 +99,19 @@ class Frame:
     legend: list[tuple[float, float, Mark]]  #: the left and middle of each entry
 
 
-def lay_out(figure: Figure) -> list[Frame]:
+def rows_of_panels(panels: Sequence[Panel]) -> list[list[Panel]]:
+    """Panels fill rows from the left."""
     rows: list[list[Panel]] = []
-    for panel in figure.panels:
+    for panel in panels:
         if not rows or sum(other.width for other in rows[-1]) + panel.width > WHOLE:
             rows.append([])
         rows[-1].append(panel)
+    return rows
+
+
+def lay_out(figure: Figure) -> list[Frame]:
     frames, down = [], 0
-    for row in rows:
+    for row in rows_of_panels(figure.panels):
         legends = [_legend(panel) for panel in row]
         lines = [
             bool(panel.title) + (legend[-1][1] + 1 if legend else 0) for panel, legend in zip(row, legends, strict=True)

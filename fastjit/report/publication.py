@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 
+from fastjit.figures.marks import BLANK, HEAT, Figure, Level, Line, Mark, Points, ramp
 from fastjit.report.layout import BAR_GAP, BAR_WIDTH, FONT, KEY, Frame, Scale, lay_out
-from fastjit.report.marks import BLANK, HEAT, Figure, Level, Line, Mark, Points, ramp
 
 _POINTS = 0.54  # in a pixel of the page: its full width becomes 7.2 inches, that of two columns of a journal
 _STYLE = {

@@ -9,8 +9,8 @@ from html import escape
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastjit.figures.marks import BLANK, HEAT, INK, Level, Line, Mark, Points, ramp
 from fastjit.report.layout import BAR_GAP, BAR_WIDTH, FONT, KEY, Frame, Scale
-from fastjit.report.marks import BLANK, HEAT, INK, Level, Line, Mark, Points, ramp
 
 _SHADES = 96
 _FINE = 10  # marks are placed in whole tenths of a pixel, which are short to write

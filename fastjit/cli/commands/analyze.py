@@ -50,9 +50,9 @@ def run(options: argparse.Namespace) -> None:
     names = "template", "band", "subbands", "group", "per_channel", "exclude_rfi", "arrival_bins", "profile"
     chosen = {name: getattr(options, name) for name in names}
     with shared.job(options) as job:
-        summary = fastjit.analyze(observation, report=not options.no_report, **chosen, **job).summary
-        findings.print_cautions(summary)
+        results = fastjit.analyze(observation, report=not options.no_report, **chosen, **job)
+        findings.print_cautions(results)
     if not options.quiet:
-        findings.print_findings(summary, options.output)
+        findings.print_findings(results, options.output)
     if options.profile:
-        tables.print_profile(summary["profile"])
+        tables.print_profile(results.summary["profile"])

@@ -16,6 +16,6 @@ def run(options: argparse.Namespace) -> None:
 
     with shared.job(options) as job:
         results, truth = demo(report=not options.no_report, **job)
-        findings.print_cautions(results.summary)
+        findings.print_cautions(results)
     if not options.quiet:
-        findings.print_findings(results.summary, options.output, truth)
+        findings.print_findings(results, options.output, truth)

@@ -1,1 +1,0 @@
-"""One module for each method: arrays in, a frozen result out."""

@@ -1,1 +1,0 @@
-"""How TOAs compare across the band."""

@@ -1,1 +1,0 @@
-"""How far TOAs scatter, and how much of that their shapes explain."""

@@ -1,0 +1,1 @@
+"""What a user holds in Python: results that can be indexed, shown and plotted."""

@@ -1,1 +1,0 @@
-"""Which steps run, where, and how they resume."""

@@ -1,0 +1,1 @@
+"""Telling interference from the pulsar: in rows, in channels, and as ripple from the mains."""

@@ -1,0 +1,111 @@
+"""From an observation to `Pulses`: the survey, the pass over the cube, the drift, interference and the mean."""
+
+import dataclasses
+import functools
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastjit.engine.plan import Plan
+from fastjit.engine.runner import Runner
+from fastjit.pulses.alignment import Alignment
+from fastjit.pulses.channel_fits import ChannelFits
+from fastjit.pulses.choices import Choices
+from fastjit.pulses.groups import Groups
+from fastjit.pulses.interference.rfi import RfiDetector
+from fastjit.pulses.interference.search import examine_stretch, find_interference, fit_detector, score_rows
+from fastjit.pulses.mean_pulse import MeanPulse
+from fastjit.pulses.mean_subbands import MeanSubbands
+from fastjit.pulses.pulses import Pulses, with_zapped
+from fastjit.pulses.sample import take_sample
+from fastjit.pulses.stretches import Stretch, Stretches
+from fastjit.pulses.summed_cube import Provisional, SummedCube
+from fastjit.pulses.survey import served_well, survey
+from fastjit.pulses.sweeps import Rowwise, Sweep, run_sweeps
+from fastjit.reducers.sums import ProfileSums
+
+logger = logging.getLogger(__name__)
+
+
+def prepare(plan: Plan, choices: Choices, runner: Runner, scratch: Path | None) -> Pulses:
+    """Read the cube once, and align its rows. What is kept of them goes in `scratch`, or in memory without it."""
+    surveyed = survey(plan, choices, runner)
+    channel_score = surveyed.channel_score
+    if choices.exclude_rfi and (channel_score > 1).any():
+        plan = dataclasses.replace(surveyed.plan, left_out_channels=_indices(channel_score > 1))
+        surveyed = survey(plan, choices, runner)
+
+    cube = SummedCube.read(surveyed.plan, runner, surveyed.provisional, scratch)
+    aligned = _align(cube, surveyed.alignment, choices, scratch)
+    row_score = aligned.row_score
+    if choices.exclude_rfi and (row_score > 1).any():
+        plan = dataclasses.replace(cube.plan, left_out_rows=_indices(row_score > 1))
+        cube = SummedCube.read(plan, runner, cube.provisional, scratch, earlier=cube)
+        aligned = _align(cube, None, choices, scratch)
+
+    mean = MeanPulse.of(aligned.sums, aligned.alignment, choices.template)
+    interference = find_interference(cube, mean, aligned.detector, row_score, channel_score)
+
+    if cube.provisional and not served_well(cube.provisional, mean, cube.plan):
+        logger.info("The first rows read gave a poor drift or template, so the cube is read a second time.")
+        final = Provisional(mean.drift, mean.template if plan.per_channel else None, choices.portrait)
+        cube = SummedCube.read(cube.plan, runner, final, scratch)
+
+    groups = Groups(cube, aligned.stretches, mean.drift)
+    channel_template = cube.provisional and cube.provisional.template
+    return Pulses(
+        choices=choices,
+        cube=cube,
+        stretches=aligned.stretches,
+        groups=groups,
+        channel_fits=ChannelFits(cube, channel_template) if channel_template else None,
+        mean=mean,
+        subbands=MeanSubbands.of(groups, mean, choices.portrait),
+        sums=aligned.sums,
+        variance=aligned.variance,
+        interference=interference,
+    )
+
+
+def scratch_bytes(plan: Plan) -> float:
+    """About how much `prepare` keeps: the sums of the pass, and the aligned rows."""
+    return plan.left_bytes + 4 * plan.observation.pulses * plan.observation.bins
+
+
+@dataclass(frozen=True)
+class _Aligned:
+    alignment: Alignment
+    stretches: Stretches
+    sums: ProfileSums
+    variance: NDArray[np.float64]  # (row,)
+    detector: RfiDetector | None
+    row_score: NDArray[np.float64]  # (row,)
+
+
+def _align(cube: SummedCube, surveyed: Alignment | None, choices: Choices, scratch: Path | None) -> _Aligned:
+    """Find the drift and take it out. The first sweep then sums the rows, and examines them for interference."""
+    sample = take_sample(cube, surveyed, choices.template)
+    with cube.runner.timing("Solving"):
+        detector = fit_detector(sample.profiles)
+    stretches = Stretches.align(cube, sample.alignment, scratch)
+
+    sweeps: list[Sweep[object]] = [Sweep(stretches, _sum_stretch)]
+    if detector:
+        sweeps.append(Sweep(stretches, functools.partial(examine_stretch, detector)))
+    (sums, variance), *examined = run_sweeps(cube.runner, sweeps)
+
+    row_score = np.full(len(cube.usable), np.nan)
+    if detector:
+        row_score = score_rows(cube, detector, examined[0].joined())
+    return _Aligned(sample.alignment, stretches, sums, with_zapped(variance.joined(), cube.usable), detector, row_score)
+
+
+def _sum_stretch(stretch: Stretch) -> tuple[ProfileSums, Rowwise[NDArray[np.float64]]]:
+    return ProfileSums.of(stretch.profiles, stretch.variance, stretch.segment), Rowwise.of(stretch.variance)
+
+
+def _indices(mask: NDArray[np.bool_]) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(mask).tolist())

@@ -1,0 +1,52 @@
+"""The drift and the noise of the whole observation, from as many of its rows as may be in one place."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastjit.engine.plan import spread_rows
+from fastjit.errors import InputError
+from fastjit.profiles.template import Template
+from fastjit.pulses.alignment import Alignment, align, aligned_rows, refit_drift, time_sums
+from fastjit.pulses.stretches import cut_into_stretches
+from fastjit.pulses.summed_cube import SummedCube
+
+
+@dataclass(frozen=True)
+class Sample:
+    profiles: NDArray[np.float32]  # (row, bin), less drift and baseline
+    alignment: Alignment
+
+
+def take_sample(cube: SummedCube, surveyed: Alignment | None, given: Template | None) -> Sample:
+    """The survey's alignment stands if it saw as many rows as the sample holds."""
+    usable = np.flatnonzero(cube.usable)
+    if not usable.size:
+        name = cube.plan.observation.name
+        raise InputError(f"{name}: every profile is zapped, constant or NaN; check the data and their weights.")
+    runs = [usable[run] for run in spread_rows(len(usable), cube.plan.sample_rows, 1)]
+    tasks = [cube.rows_task(np.asarray, run) for run in runs]
+    profiles = np.concatenate(list(cube.runner.stream("Sampling", tasks)))
+    pulse_number = cube.pulse_number[np.concatenate(runs)]
+
+    alignment = surveyed
+    if alignment is None or alignment.rows < len(profiles):
+        with cube.runner.timing("Solving"):
+            alignment = align(profiles, pulse_number, cube.pulse_number.mean(), given)
+    if len(profiles) < len(usable) and alignment.template:
+        alignment = _with_drift_of_all_rows(cube, alignment, len(usable))
+    return Sample(aligned_rows(profiles, pulse_number, alignment.drift, alignment.noise.window), alignment)
+
+
+def _with_drift_of_all_rows(cube: SummedCube, alignment: Alignment, usable_rows: int) -> Alignment:
+    tasks = []
+    for rows in cut_into_stretches(cube):
+        work = functools.partial(
+            time_sums, pulse_number=cube.pulse_number[rows], alignment=alignment, all_rows=usable_rows
+        )
+        tasks.append(cube.rows_task(work, rows))
+    timed = np.concatenate(list(cube.runner.stream("Fitting the drift", tasks)))
+    return dataclasses.replace(alignment, drift=refit_drift(timed, alignment))

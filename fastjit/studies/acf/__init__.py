@@ -1,0 +1,1 @@
+"""Autocorrelations of single pulses and of their mean, and the jitter parameter."""

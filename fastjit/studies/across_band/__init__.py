@@ -1,0 +1,1 @@
+"""How jitter changes, and how it is correlated, across the band."""

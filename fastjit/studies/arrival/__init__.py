@@ -1,0 +1,1 @@
+"""Pulses sorted by when they arrived."""

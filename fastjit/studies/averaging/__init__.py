@@ -1,0 +1,1 @@
+"""TOA scatter and mismatch against the number of pulses averaged."""

@@ -1,0 +1,1 @@
+"""The TOA of every profile, and the correlations between channels."""

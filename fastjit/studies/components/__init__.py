@@ -1,0 +1,1 @@
+"""Principal components: the ways in which the pulse's shape varies."""

@@ -1,0 +1,1 @@
+"""Correcting each TOA by the shape of its profile."""

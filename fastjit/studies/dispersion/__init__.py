@@ -1,0 +1,1 @@
+"""A TOA and a DM for each group of rows."""

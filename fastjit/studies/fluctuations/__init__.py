@@ -1,0 +1,1 @@
+"""The modulation index, the fluctuation spectra, and periodic modulation."""

@@ -1,0 +1,1 @@
+"""The jitter: how far long averages of pulses scatter, beyond radiometer noise."""

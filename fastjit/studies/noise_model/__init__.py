@@ -1,0 +1,1 @@
+"""EFAC, EQUAD and ECORR, for timing software."""

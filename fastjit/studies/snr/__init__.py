@@ -1,0 +1,1 @@
+"""TOA scatter against S/N."""

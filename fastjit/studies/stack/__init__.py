@@ -1,0 +1,1 @@
+"""The pulses themselves: the first few, and averages through the observation."""

@@ -1,0 +1,1 @@
+"""TOAs of groups of rows in each subband."""

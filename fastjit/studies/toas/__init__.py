@@ -1,0 +1,1 @@
+"""Each row's time of arrival and brightness."""
