@@ -46,7 +46,7 @@ class Scruncher:
         """
         rows, channels = weight.shape
         usable = np.isfinite(weight) & (weight > 0) & np.isfinite(delay)
-        self._weight = np.where(usable, weight, 0).astype(np.float64)
+        self.weight = np.where(usable, weight, 0).astype(np.float64)
         self._bins = bins
         self._templates = templates or []
         self._delay = np.where(usable, delay, 0.0)
@@ -75,12 +75,12 @@ class Scruncher:
 
     def finish(self) -> BlockSums:
         band = self._band_means()  # first, since it may zap rows
-        groups, group_weight = self._group_sums()
+        groups, group_weight = self.group_sums()
         toa, toa_error, snr = self._channel_fits()
         return BlockSums(
             band=band,
-            row_weight=self._weight.sum(axis=1),
-            channel_rows=np.count_nonzero(self._weight, axis=0),
+            row_weight=self.weight.sum(axis=1),
+            channel_rows=np.count_nonzero(self.weight, axis=0),
             groups=groups,
             group_weight=group_weight,
             channel_toa=toa,
@@ -96,7 +96,7 @@ class Scruncher:
         with np.errstate(invalid="ignore"):
             scale = np.ascontiguousarray(scale * np.asarray(narrowing), np.float64)
         scale[~np.isfinite(scale)] = 0
-        weight = self._weight[rows, channels].copy()
+        weight = self.weight[rows, channels].copy()
         labels = Labels(
             scale,
             weight,
@@ -108,25 +108,26 @@ class Scruncher:
         fits = np.full((scale.size if self._templates else 0, timing.COLUMNS), np.nan)
         totals = Totals(self._band[rows], self._groups, self._subbands, self._power[channels], fits)
         scrunch(samples, labels, self._work, matcher, self._scratch, totals)
-        self._weight[rows, channels] = weight
+        self.weight[rows, channels] = weight
         if self._templates:
             self._fits[rows, channels] = fits.reshape(*scale.shape, -1)
 
     def _band_means(self) -> NDArray[np.float32]:
-        total = self._weight.sum(axis=1, keepdims=True)
+        total = self.weight.sum(axis=1, keepdims=True)
         profiles = self._profiles(self._band)
         profiles /= np.where(total > 0, total, np.nan).astype(np.float32)
         damaged = _absurd(profiles)
         profiles[damaged] = np.nan
-        self._weight[damaged] = 0
+        self.weight[damaged] = 0
         return profiles
 
-    def _group_sums(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+    def group_sums(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+        """The (group, subband, bin) weighted sums with the drift taken out, and their (group, subband) weights."""
         weight = np.zeros((self._group[-1] + 1, self._subbands))
         if not self._subbands:
             return np.empty(0, np.float32), weight
         first_channels = np.unique(self._subband, return_index=True)[1]
-        np.add.at(weight, self._group, np.add.reduceat(self._weight, first_channels, axis=1))
+        np.add.at(weight, self._group, np.add.reduceat(self.weight, first_channels, axis=1))
         sums = self._profiles(self._groups).reshape(*weight.shape, self._bins)
         damaged = _absurd(sums)
         sums[damaged] = 0
@@ -137,7 +138,7 @@ class Scruncher:
         """(3, row, channel): each TOA, its error, and its S/N."""
         columns = np.empty((3, *self._fits.shape[:2]), np.float32)
         if self._templates:
-            self._fits[self._weight == 0] = np.nan
+            self._fits[self.weight == 0] = np.nan
         for run, template in self._templates:
             fit = describe_fits(self._fits[:, run], template.profile, np.nan)
             columns[:, :, run] = fit.toa, fit.toa_error, fit.snr

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 from fastjit.formats.core.cube import cut
+from fastjit.formats.core.sources import sources_of
 from fastjit.formats.outputs.single_file import Destination, output_file
 from fastjit.notebook.results import Results, open_results, stored_of
-from fastjit.formats.core.sources import sources_of
 
 _CELLS_AT_ONCE = 2**20
 

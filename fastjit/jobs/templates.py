@@ -104,7 +104,13 @@ def _denoised_mean(plan: Plan, runner: Runner) -> NDArray[np.float64]:
             task(functools.partial(_sum_aligned, alignment, number[block]), checkpoint)
             for block, checkpoint in zip(plan.blocks, block_tasks(plan, plan.blocks), strict=True)
         ]
-        rows, variance, total = map(sum, zip(*runner.stream("Summing", tasks), strict=True))
+        rows = 0
+        variance = 0.0
+        total = np.zeros(observation.bins)
+        for block_rows, block_variance, block_total in runner.stream("Summing", tasks):
+            rows += block_rows
+            variance += block_variance
+            total += block_total
         template = denoise_template(total / rows, alignment.noise, variance / rows**2)
     if template is None:
         raise InputError(f"{observation.name}: no pulse stands above the noise; check the period and the DM.")

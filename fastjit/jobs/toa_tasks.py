@@ -106,7 +106,7 @@ def sum_rows(timing: Timing, groups: Groups, request: Request, _: slice, cube: C
     )
     for slab in block.slabs():
         scruncher.add(*slab)
-    return Sums(int(group[0]), scruncher.groups()[0], _labels(timing, groups, request, block, scruncher.weight))
+    return Sums(int(group[0]), scruncher.group_sums()[0], _labels(timing, groups, request, block, scruncher.weight))
 
 
 def time_sums(timing: Timing, groups: Groups, *parts: Sums) -> Timed:

@@ -66,8 +66,8 @@ class SummedCube:
         tasks = block_tasks(
             plan,
             [blocks[index] for index in stale],
-            provisional and provisional.drift.at(plan.observation.rows.pulse_number),
-            provisional and provisional.channel_templates(plan),
+            provisional.drift.at(plan.observation.rows.pulse_number) if provisional else None,
+            provisional.channel_templates(plan) if provisional else None,
             scratch and _checkpoint_folder(scratch, plan, provisional),
         )
         checkpoints = list(earlier.checkpoints) if earlier else [None] * len(blocks)

@@ -9,7 +9,7 @@ import dataclasses
 import functools
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numpy as np
 from dask.delayed import Delayed
@@ -67,14 +67,14 @@ class Rowwise(Generic[Summary]):
     def joined(self) -> Summary:
         first: Any = self.parts[0]
         if isinstance(first, np.ndarray):
-            return np.concatenate(self.parts)  # type: ignore[arg-type]
+            return cast(Summary, np.concatenate(cast(Any, self.parts)))
         columns = {name: np.concatenate([getattr(part, name) for part in self.parts]) for name in vars(first)}
         return dataclasses.replace(first, **columns)
 
 
 def run_sweeps(runner: Runner, sweeps: Sequence[Sweep[Any]]) -> list[Any]:
     """Each sweep's merged result. The order of merging is that of the parts, whichever ends first."""
-    merged = {}
+    merged: dict[Sweep[Any], Any] = {}
     for parts in {id(sweep.over): sweep.over for sweep in sweeps}.values():
         together = [sweep for sweep in sweeps if sweep.over is parts]
         totals = functools.reduce(_merge, runner.stream(parts.stage, parts.tasks(together)))

@@ -220,7 +220,7 @@ def test_noise_makes_no_template(tmp_path, run):
 
 @pytest.mark.parametrize("suffix", ["txt", "fits"])
 def test_version_1_templates_open(suffix):
-    profile = load_template(Path(__file__).parent / f"samples/template-v1.{suffix}", 16).profile
+    profile = load_template(Path(__file__).parents[1] / f"samples/template-v1.{suffix}", 16).profile
     np.testing.assert_allclose(profile, gaussian(16, 0.5, 0.06), atol=2e-3)
 
 

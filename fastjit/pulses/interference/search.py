@@ -89,7 +89,8 @@ def examine_stretch(detector: rfi.RfiDetector, stretch: Stretch) -> Rowwise[NDAr
 def score_rows(cube: SummedCube, detector: rfi.RfiDetector, examined: NDArray[np.float64]) -> NDArray[np.float64]:
     """The final (row,) scores, from what `examine_stretch` gave for every usable row."""
     score = np.full(len(cube.usable), np.nan)
-    score[cube.usable] = rfi.row_scores(*examined.T, cube.row_weight[cube.usable], int(detector.quiet.mask.sum()))
+    alone, variance = examined.T
+    score[cube.usable] = rfi.row_scores(alone, variance, cube.row_weight[cube.usable], int(detector.quiet.mask.sum()))
     return score
 
 

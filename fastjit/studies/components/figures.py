@@ -23,7 +23,7 @@ def components(source: Source) -> Figure | Unsupported:
     found = source.of(Decomposition)
     if not _are_there(found):
         return why(found.significant, "the rows do not vary")
-    significant = found.significant or 0
+    significant = found.significant if isinstance(found.significant, int) else 0
     view = source.view
 
     shapes = view(found.components[:DRAWN_COMPONENTS])

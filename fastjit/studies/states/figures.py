@@ -45,7 +45,7 @@ def states(source: Source) -> Figure | Unsupported:
     found = source.of(States)
     state = found.state
     rows = source.of(StateProfiles).rows
-    seen = np.flatnonzero(rows)
+    seen = np.flatnonzero(rows).tolist()
     if len(seen) < 2:
         return why(found.null_fraction, "no nulls and no second mode were found")
 

@@ -7,6 +7,7 @@ theirs over that of their weights.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +41,7 @@ class FirstOrderFilters:
             toa_error=float(np.linalg.norm(toa)) * mean.noise.on_average.inflation(mean.shape, 1),
         )
 
-    def apply(self, profiles: NDArray[np.float32]) -> NDArray[np.float64]:
+    def apply(self, profiles: NDArray[Any]) -> NDArray[np.float64]:
         """(3, row): the brightness, TOA and weight of (row, bin) profiles."""
         return (profiles @ np.stack([self.brightness, self.toa, self.weight], axis=1)).T
 
