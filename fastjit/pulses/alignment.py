@@ -1,5 +1,6 @@
 """A first look at a set of pulses: their drift, a template, and the noise."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from fastjit.profiles.template import Template, denoise_template
 from fastjit.profiles.toa import MIN_SNR, time_aligned
 from fastjit.pulses.drift import Drift, fit_drift
 from fastjit.pulses.drift_search import search_drift
+from fastjit.pulses.patterns import Pattern
 from fastjit.results.estimate import NO_PULSE
 
 _WANTED_SNR = 10.0  # of a sum of faint rows: far enough above MIN_SNR that most such sums can be timed
@@ -43,10 +45,12 @@ def remove_drift(profiles: NDArray[Any], pulse_number: NDArray[Any], drift: Drif
 
 
 def aligned_rows(
-    profiles: NDArray[Any], pulse_number: NDArray[Any], drift: Drift, window: OffPulse
+    profiles: NDArray[Any], pulse_number: NDArray[Any], drift: Drift, window: OffPulse, patterns: Sequence[Pattern] = ()
 ) -> NDArray[np.float32]:
-    """Finite (row, bin) profiles less their drift and baseline."""
+    """Finite (row, bin) profiles less their drift, their baseline, and any patterns for just those rows."""
     aligned = remove_drift(profiles, pulse_number, drift)
+    for pattern in patterns:
+        pattern.subtract_from(aligned)
     aligned -= window.baseline(aligned)[:, None]
     return aligned
 

@@ -19,6 +19,7 @@ from fastjit.pulses.interference.rfi import RfiDetector
 from fastjit.pulses.interference.search import examine_stretch, find_interference, fit_detector, score_rows
 from fastjit.pulses.mean_pulse import MeanPulse
 from fastjit.pulses.mean_subbands import MeanSubbands
+from fastjit.pulses.patterns import Pattern
 from fastjit.pulses.pulses import Pulses, with_zapped
 from fastjit.pulses.sample import take_sample
 from fastjit.pulses.stretches import Stretch, Stretches
@@ -88,9 +89,10 @@ class _Aligned:
 def _align(cube: SummedCube, surveyed: Alignment | None, choices: Choices, scratch: Path | None) -> _Aligned:
     """Find the drift and take it out. The first sweep then sums the rows, and examines them for interference."""
     sample = take_sample(cube, surveyed, choices.template)
+    patterns: list[Pattern] = []
     with cube.runner.timing("Solving"):
         detector = fit_detector(sample.profiles)
-    stretches = Stretches.align(cube, sample.alignment, scratch)
+    stretches = Stretches.align(cube, sample.alignment, patterns, scratch)
 
     sweeps: list[Sweep[object]] = [Sweep(stretches, _sum_stretch)]
     if detector:

@@ -18,6 +18,7 @@ from fastjit.formats.core.cube import cut
 from fastjit.profiles.offpulse import OffPulse
 from fastjit.pulses.alignment import Alignment, aligned_rows
 from fastjit.pulses.drift import Drift
+from fastjit.pulses.patterns import Pattern
 from fastjit.pulses.summed_cube import SummedCube
 from fastjit.pulses.sweeps import Sweep, apply_all
 from fastjit.reducers.sums import LabelledSums, segment_of
@@ -79,12 +80,17 @@ class Stretches:
     stage = "Measuring pulses"
 
     @classmethod
-    def align(cls, cube: SummedCube, alignment: Alignment, scratch: Path | None) -> Stretches:
+    def align(
+        cls, cube: SummedCube, alignment: Alignment, patterns: Sequence[Pattern], scratch: Path | None
+    ) -> Stretches:
         stretches = cut_into_stretches(cube)
         tasks = []
         for index, rows in enumerate(stretches):
             path = scratch / f"aligned-{index}.npy" if scratch else None
-            work = functools.partial(_align, alignment.drift, alignment.noise.window, cube.pulse_number[rows], path)
+            own = [pattern.for_rows(rows) for pattern in patterns]
+            work = functools.partial(
+                _align, alignment.drift, alignment.noise.window, own, cube.pulse_number[rows], path
+            )
             tasks.append(cube.rows_task(work, rows))
         return cls(stretches, cube.runner.keep("Aligning pulses", tasks), cube.pulse_number)
 
@@ -98,9 +104,14 @@ class Stretches:
 
 
 def _align(
-    drift: Drift, window: OffPulse, pulse_number: NDArray[np.int64], path: Path | None, band: NDArray[np.float32]
+    drift: Drift,
+    window: OffPulse,
+    patterns: list[Pattern],
+    pulse_number: NDArray[np.int64],
+    path: Path | None,
+    band: NDArray[np.float32],
 ) -> StoredStretch:
-    aligned = aligned_rows(band, pulse_number, drift, window)
+    aligned = aligned_rows(band, pulse_number, drift, window, patterns)
     return StoredStretch(ScratchArray.keep(aligned, path), window.variance(aligned))
 
 
