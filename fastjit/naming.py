@@ -44,6 +44,9 @@ class Role(enum.Enum):
 #: The order of the products of each polarisation state, and their names.
 STATES = {"INTEN": ("I",), "IQUV": ("I", "Q", "U", "V"), "AABB": ("AA", "BB"), "AABBCRCI": ("AA", "BB", "CR", "CI")}
 
+#: The roles of what zaps profiles.
+ZAPPING = (Role.WEIGHT, Role.MASK, Role.BAD, Role.GOOD)
+
 _ROLES = {name: role for role in Role for name in role.value.split()}
 _AXES = {
     Role.PULSE: Axis.PULSE,

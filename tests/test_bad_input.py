@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import gaussian
 from search_files import polyco_entry, write_presto, write_search_psrfits, write_sigproc
-from test_text import DATA, FORMS, pdv
+from text_files import DATA, FORMS, pdv
 
 import fastjit
 

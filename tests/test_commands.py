@@ -121,7 +121,7 @@ BAD_FILES = {
     "real numbers": saved(np.ones((4, 32), complex)),
     "no profiles": saved(np.ones((0, 32))),
     "8 phase bins": saved(np.ones((32, 8))),
-    "its shape": saved(np.ones((2, 2, 2, 32))),
+    "its shape": saved(np.ones((2, 3, 3, 3, 32))),
     "zapped": saved(np.zeros((4, 3, 32))),
 }
 

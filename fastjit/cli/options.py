@@ -33,7 +33,7 @@ def add_input(parser: argparse.ArgumentParser) -> None:
         "input",
         nargs="+",
         metavar="INPUT",
-        help="PSRFITS or SIGPROC files or a folder of them, a PRESTO series, text, .npy, .npz, or a Zarr store",
+        help="PSRFITS, SIGPROC or text files or a folder of them, a PRESTO series, .npy, .npz, or a Zarr store",
     )
     parser.add_argument("--period", type=float, metavar="S", help="supply or override the period, in seconds")
     parser.add_argument("--dm", type=float, metavar="DM", help="supply or override the dispersion measure, in pc/cm^3")
@@ -49,6 +49,12 @@ def add_input(parser: argparse.ArgumentParser) -> None:
         choices=["shift", "rotate"],
         help="shift the channels of single pulses across rows, or rotate each row (default: as the data call for)",
     )
+    parser.add_argument(
+        "--axes",
+        metavar="NAMES",
+        help="the axes of an array or text, such as bin,pulse or pulse,polarisation,channel,bin",
+    )
+    parser.add_argument("--polarisation", metavar="STATE", help="what the products are: IQUV, AABB, AABBCRCI or INTEN")
 
 
 def add_band(parser: argparse.ArgumentParser) -> None:
@@ -100,7 +106,7 @@ def job(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 
 def open_input(options: argparse.Namespace) -> Any:
-    names = "period", "dm", "polyco", "bins", "gate", "dedisperse"
+    names = "period", "dm", "polyco", "bins", "gate", "dedisperse", "axes", "polarisation"
     return fastjit.open(options.input, **{name: getattr(options, name) for name in names})
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import zipfile
 from pathlib import Path
 
 from fastjit.errors import InputError
@@ -43,20 +44,36 @@ def is_zarr(path: Path) -> bool:
     return any((path / mark).is_file() for mark in ZARR_MARKS)
 
 
+def is_zipped_zarr(path: Path) -> bool:
+    if path.suffix.lower() != ".zip" or not path.is_file():
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return not set(ZARR_MARKS).isdisjoint(archive.namelist())
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        return False
+
+
 def files_in(folder: Path, skipped: list[Path]) -> dict[Path, Format]:
     """A folder's files of one format, in the order of the numbers in their names. Others go on `skipped`."""
     if is_zarr(folder):
         raise InputError(f"{folder}: a store cannot be joined with other inputs; give it alone.")
     paths = [Path(entry) for entry in os.scandir(folder) if not entry.is_dir() and not entry.name.startswith(".")]
     formats = {path: find_format(path) for path in sorted(paths, key=_natural_order)}
-    wanted = next((entry for entry in FORMATS if entry.in_folders and entry in formats.values()), None)
-    if wanted is None:
+    found: dict[Path, Format] = {}
+    for entry in FORMATS:
+        own = [path for path in formats if formats[path] is entry]
+        if entry.in_folders and own and not found:
+            found = dict.fromkeys(entry.members(own), entry)
+    if not found:
         raise _no_observation(folder, formats)
-    found = {path: wanted for path in formats if formats[path] is wanted}
     suffixes = {path.suffix for path in found}
     for path in formats:
         if path not in found:
-            if path.suffix in suffixes and (path.suffix or not read_head(path)):  # one of the set, but broken
+            other_kind = formats[path] not in found.values()
+            if (
+                other_kind and path.suffix in suffixes and (path.suffix or not read_head(path))
+            ):  # one of the set, broken
                 raise unrecognised(path)
             skipped.append(path)
     return found
@@ -78,4 +95,6 @@ def _no_observation(folder: Path, formats: dict[Path, Format | None]) -> InputEr
         way = str(unrecognised(first))
     else:
         way = f"Name one file, such as {first.name}."
-    return InputError(f"{folder}: this folder is not a Zarr store and holds no PSRFITS or SIGPROC files. {way}")
+    return InputError(
+        f"{folder}: this folder is not a Zarr store and holds no PSRFITS, SIGPROC or numbered text files. {way}"
+    )

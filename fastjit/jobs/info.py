@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fastjit.engine.plan import Plan
 from fastjit.engine.runner import Runner, cube_task
-from fastjit.formats.core.cube import Cube
+from fastjit.formats.core.cube import Cube, within
 from fastjit.formats.core.observation import SECONDS_PER_DAY, Header
 from fastjit.formats.core.slabs import read_slabs
 from fastjit.formats.opening import open_observation
@@ -19,9 +19,9 @@ from fastjit.formats.search.series import Series, UnfoldedError
 def info(observation: Any) -> dict[str, Any]:
     """The sizes and metadata of anything that `fastjit.open` takes; None where something is not known.
 
-    `zapped_fraction` counts weights of zero. A bare array has no weights, so its constant and NaN
-    profiles are counted instead, in the rows that `analyze` would survey. A time series that is not yet
-    folded has no rows or bins, and gives its `samples` and `sample_time_s`.
+    `zapped_fraction` counts weights of zero. Of arrays and text, constant and NaN
+    profiles are counted too, in the rows that `analyze` would survey. `warnings` states what was guessed.
+    A time series that is not yet folded has no rows or bins, and gives its `samples` and `sample_time_s`.
     """
     try:
         observation = open_observation(observation)
@@ -40,6 +40,7 @@ def info(observation: Any) -> dict[str, Any]:
         "channels": observation.channels,
         "bins": observation.bins,
         "polarisations": observation.cube.shape.polarisations,
+        "polarisation": header.polarisation,
         "sample_type": observation.cube.dtype.name,
         "period_s": observation.period,
         "pulses_per_row": observation.pulses_per_row,
@@ -88,12 +89,15 @@ def _origin(
 
 
 def _count_zapped(bare: bool, rows: slice, cube: Cube) -> int:
+    weighted = cube.calibration(rows).weight > 0
     if not bare:
-        return int(np.sum(~(cube.calibration(rows).weight > 0)))
+        return int(np.sum(~weighted))
 
     def count(slab_rows: slice, channels: slice) -> int:
         samples = cube.samples(slab_rows, 0, channels)
-        low, high = samples.min(axis=2), samples.max(axis=2)
-        return int(np.sum(~(np.isfinite(low) & np.isfinite(high) & (low < high))))
+        low = samples.min(axis=2)
+        high = samples.max(axis=2)
+        varies = np.isfinite(low) & np.isfinite(high) & (low < high)
+        return int(np.sum(~(varies & weighted[within(slab_rows, rows), channels])))
 
     return sum(zapped for _, _, zapped in read_slabs(cube, count, rows, slice(0, cube.shape.channels), range(1)))

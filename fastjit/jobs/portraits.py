@@ -23,7 +23,7 @@ def load_portrait(source: Any, summed: Template, data: Plan) -> Portrait | None:
     bins = len(summed.profile)
     if not isinstance(source, str | os.PathLike) or data.frequency is None:
         return None
-    observation = open_template(source, bins)
+    observation = open_template(source, bins, data.observation.header.gate)
     if observation.channels == 1 or observation.frequency is None:
         return None
     plan = Plan.make(observation, None, observation.channels, observation.pulses, per_channel=False)

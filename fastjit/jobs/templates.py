@@ -29,17 +29,38 @@ from fastjit.pulses.survey import read_rows
 def load_template(source: Any, bins: int, gate: float = 1.0) -> Template:
     """A template for profiles of so many bins that span `gate` turns.
 
-    A file's profiles are summed over time, frequency and polarisation, as pat sums them.
+    The profiles of a file, table or DataArray are summed over time, frequency and polarisation, as pat sums them.
+    The template's `remarks` say what was guessed, summed, moved or resampled.
     """
     name = "template"
-    if isinstance(source, str | os.PathLike):
-        observation = open_template(source, bins)
-        name, source = observation.name, _summed(observation)
+    remarks: list[str] = []
+    if isinstance(source, str | os.PathLike | Observation) or hasattr(source, "attrs"):
+        observation = open_template(source, bins, gate)
+        name = observation.name
+        source = _summed(observation)
+        remarks = [*observation.remarks, *_what_is_summed(observation)]
         # Only an archive can say what it spans; anything else is taken to span what the data do.
         said = observation.header.gate if observation.period else gate
         if observation.bins != bins and abs(said - gate) > 1e-3 * gate:
             raise InputError(f"{name}: it spans {said:.4g} turns and the data {gate:.4g}; give one with their gate.")
-    return normalise_template(check_template(resample(check_template(source, None, name), bins), bins, name))
+    elif getattr(source, "shape", ())[1:] == (1,):
+        source = source[:, 0]
+    profile = check_template(source, None, name)
+    if len(profile) != bins:
+        remarks.append(f"Its {len(profile)} bins are taken to span what the data's {bins} do, and are resampled.")
+    template = normalise_template(check_template(resample(profile, bins), bins, name))
+    called = f"Template {name}" if name != "template" else "Template"
+    return dataclasses.replace(template, remarks=tuple(f"{called}: {remark}" for remark in remarks))
+
+
+def _what_is_summed(observation: Observation) -> list[str]:
+    remarks = []
+    if observation.pulses > 1:
+        remarks.append(f"Its {observation.pulses} rows are summed.")
+    if observation.channels > 1:
+        moved = f" dedispersed to {observation.reference_frequency:.6g} MHz and" if observation.dm_left else ""
+        remarks.append(f"Wherever one profile is needed, its {observation.channels} channels are{moved} summed.")
+    return remarks
 
 
 def _summed(observation: Observation) -> NDArray[np.float64]:

@@ -81,6 +81,8 @@ def toas(
     """
     observation = open_observation(observation)
     _check(observation, min_snr, site)
+    if own_frequency and observation.header.came_dedispersed and not observation.header.dm_removed:
+        raise InputError(f"{observation.name}: a TOA at each channel's own frequency needs the DM; give --dm.")
     channels = length(observation.channels_in(band))
     plan = Plan.make(
         observation, band, channels if subbands is None else subbands, 1 if group is None else group, False
@@ -95,7 +97,7 @@ def toas(
         sources += sources_of(correction_path(correction))
         name = os.fspath(correction) if template is None else name
         correction = load_correction(correction)
-    templates = _templates(plan, template, correction)
+    templates, template_remarks = _templates(plan, template, correction)
     single_pulses = observation.pulses > 1 and observation.pulses_per_row == 1 and not observation.may_mix_pulses
     assert observation.reference_frequency is not None
     timing = Timing(
@@ -109,7 +111,7 @@ def toas(
         dm=header.dm_removed + observation.dm_left,
         reference_frequency=observation.reference_frequency,
         summed=plan.group > 1 or plan.subbands < channels,
-        own_frequency=own_frequency or not header.dm_removed,
+        own_frequency=own_frequency or not (header.dm_removed or header.came_dedispersed),
         whole_turns=single_pulses and plan.group == 1,
         min_snr=min_snr,
         lines=None if output is None else tim.TimLines.of(header, site, name, observation.bins),
@@ -133,12 +135,19 @@ def toas(
                 f"fits failed and {counts['cut']} cut; check the data, the template and --min-snr."
             )
     left_over = observation.pulses - sum(map(length, spans))
-    warnings = (*observation.warnings, *_warnings(plan, counts, left_over), *site_warnings, *_misfits(plan, correction))
+    warnings = (
+        *observation.warnings,
+        *template_remarks,
+        *_warnings(plan, counts, left_over),
+        *site_warnings,
+        *_misfits(plan, correction),
+    )
     table = np.concatenate(tables).view(np.recarray) if tables else None
     return Toas(table, counts["written"], counts["zapped"], counts["failed"], counts["cut"], left_over, warnings)
 
 
-def _templates(plan: Plan, source: Any, correction: ShapeCorrection | None) -> ChannelTemplates:
+def _templates(plan: Plan, source: Any, correction: ShapeCorrection | None) -> tuple[ChannelTemplates, tuple[str, ...]]:
+    """The template of each run of subbands, and what was done to make them."""
     observation, every = plan.observation, slice(0, plan.subbands)
     if source is None and correction is None:
         raise InputError(f"{observation.name}: timing it needs --template, or a --correction with its own.")
@@ -155,11 +164,9 @@ def _templates(plan: Plan, source: Any, correction: ShapeCorrection | None) -> C
             f"{observation.name}: the correction is for another template; leave out --template to use that."
         )
     portrait = None if correction else load_portrait(source, template, plan)
-    return (
-        portrait.for_channels(plan.subband_frequency)
-        if portrait and plan.subband_frequency is not None
-        else [(every, template)]
-    )
+    if portrait and plan.subband_frequency is not None:
+        return portrait.for_channels(plan.subband_frequency), template.remarks
+    return [(every, template)], template.remarks
 
 
 def _check(observation: Observation, min_snr: float, site: str | None) -> None:

@@ -22,6 +22,7 @@ class Template:
     window: OffPulse
     #: For one made from data, the factor on each harmonic of their mean profile. Otherwise None.
     passed: NDArray[np.float64] | None = None
+    remarks: tuple[str, ...] = ()  #: for one that was given, what was done to it
 
     @property
     def is_from_data(self) -> bool:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +13,12 @@ from numpy.typing import NDArray
 from fastjit.formats.core.cube import Cube, length, within
 from fastjit.formats.core.dispersion import dispersion_delay, in_gates
 from fastjit.formats.core.intensity import read_intensity
-from fastjit.formats.core.observation import Header, Observation
+from fastjit.formats.core.metadata import Header
 from fastjit.formats.core.rotations import Splicer, rows_needed
 from fastjit.formats.core.slabs import read_slabs
+
+if TYPE_CHECKING:
+    from fastjit.formats.core.observation import Observation
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,7 @@ class Block:
         #: (row, channel); 0 where zapped
         self.weight = np.where(usable & (weight[:, channels] > 0), weight[:, channels], 0)
         self._splicer = None
+        self._offsets = offset
         if request.lag is not None:
             levels = np.where(usable[:, None], offset, 0).sum(axis=1, dtype=np.float64)
             self._splicer = Splicer(request.pulse_number, own, request.lag, self.bins, self.weight, levels)
@@ -79,6 +84,11 @@ class Block:
         self.delay = np.zeros(self.weight.shape)
         if self.frequency is not None and (request.dm or request.auxiliary_dm.any()):
             self.delay += _dedispersing_rotation(request, self.frequency)
+
+    @functools.cached_property
+    def offset(self) -> NDArray[np.float64]:
+        """(row, channel): the constant that the scaled samples lack."""
+        return self._splicer.offset if self._splicer else self._offsets.sum(axis=1, dtype=np.float64)
 
     def slabs(self) -> Iterator[tuple[slice, slice, NDArray[Any], NDArray[Any]]]:
         """Each slab's rows and channels, its (row, channel, bin) samples and their (row, channel) scales."""

@@ -52,6 +52,7 @@ class Cube(abc.ABC):
 
     @property
     def has_weights(self) -> bool:
+        """Whether the weights alone tell which profiles are zapped."""
         return True
 
     @property

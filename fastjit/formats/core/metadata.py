@@ -26,6 +26,7 @@ class Header:
     gate: float = 1.0  # the turns that the bins span
     #: Whether a row starts at one instant in all channels, as DSPSR cuts it. If not, they hold one rotation.
     cut_together: bool | None = False
+    came_dedispersed: bool = False  # whether the channels were aligned by a DM that is not known
     summed_channels: int = 1  # how many of the backend's channels each holds
 
     @property

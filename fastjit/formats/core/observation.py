@@ -6,16 +6,21 @@ import dataclasses
 import functools
 import hashlib
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
+from fastjit.formats.core import portrayal
 from fastjit.formats.core.cube import Cube
 from fastjit.formats.core.dispersion import SLIVER, dispersion_delay, in_gates, lag_in_bins
 from fastjit.formats.core.metadata import Header, Rows
 from fastjit.formats.core.sources import Source
 from fastjit.limits import check_channels, check_rows, check_samples
+
+if TYPE_CHECKING:
+    import xarray
 
 SECONDS_PER_DAY = 86400
 EARLIEST_MJD = 30000  # an epoch before this was never filled in
@@ -45,7 +50,21 @@ class Observation:
         check_channels(self.name, shape.channels, shape.bins, shape.polarisations)
 
     def __repr__(self) -> str:
-        return f"<Observation {self.name}: {self.pulses} rows × {self.channels} channels × {self.bins} bins>"
+        return portrayal.as_line(self)
+
+    def _repr_html_(self) -> str:
+        return portrayal.as_html(self)
+
+    def to_xarray(self) -> xarray.DataArray:
+        """Total intensity as a lazy (pulse, channel, bin) DataArray: scaled, dedispersed, and NaN where zapped.
+
+        Its coordinates are `pulse_number`, `phase` (turns, at each bin's leading edge) and `weight`, and where they
+        are known `frequency` (MHz), `time` (s from the first row) and each row's period and epoch. The header is in
+        its attributes. `fastjit.open` takes it back, whole or sliced.
+        """
+        from fastjit.formats.core.as_xarray import as_data_array  # xarray is slow to import
+
+        return as_data_array(self)
 
     @property
     def name(self) -> str:

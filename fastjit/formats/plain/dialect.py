@@ -1,6 +1,8 @@
 """Lines of numbers as programs and spreadsheets write them: what parts them, and what marks the decimals."""
 
-import io
+from __future__ import annotations
+
+import dataclasses
 import re
 from dataclasses import dataclass
 
@@ -8,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
+from fastjit.limits import MIN_BINS
 
 _PLAIN = str.maketrans({"−": "-", "–": "-", '"': " ", "'": " ", "D": "e", "d": "e"})
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
@@ -17,60 +20,101 @@ _MISSING = re.compile(r"""(?<![^\s,;"])(#N/A|#NV|#[A-Z/0]+[!?]|NA|N/A|n/a)(?![^\
 
 def with_nans(text: str) -> str:
     """Text in which the missing values of spreadsheets and R are nan. Some of them would pass for comments."""
-    return _MISSING.sub("nan", text) if re.search(r"#[A-Z]|NA|/[Aa]", text) else text
+    possible = any(mark in text for mark in "#N/") and re.search(r"#[A-Z]|NA|/[Aa]", text)
+    return _MISSING.sub("nan", text) if possible else text
 
 
 def is_number(word: str) -> bool:
     return bool(_NUMBER.fullmatch(word))
 
 
+def typed_plainly(text: str) -> str:
+    """Without quotes, typeset minus signs or Fortran's exponents."""
+    if text.isascii() and not any(mark in text for mark in "\"'dD"):
+        return text
+    return text.translate(_PLAIN)
+
+
 def loose_words(line: str) -> list[str]:
     """The words of a line in an unknown dialect, of which a decimal comma makes two."""
-    return re.sub("[,;]", " ", _COMMENT.sub("", line).translate(_PLAIN)).split()
+    return re.sub("[,;]", " ", typed_plainly(_COMMENT.sub("", line))).split()
 
 
 @dataclass(frozen=True)
 class Dialect:
-    delimiter: str  # "," or ";", or " " for any white space
+    delimiter: str  # ",", ";" or a tab, or " " for any white space
     decimal_comma: bool
+    columns: int = 0  # of the table; empty cells beyond them are padding
+
+    def of_width(self, columns: int) -> Dialect:
+        return dataclasses.replace(self, columns=columns)
 
     def plain(self, text: str) -> str:
-        """Lines of numbers, parted by spaces and with decimal points. An empty cell inside a line is nan."""
+        """Lines of numbers, parted by spaces and with decimal points. An empty cell of the table is nan."""
         if "#" in text:
             text = _COMMENT.sub("", text)
+        if self.columns == 1 and '""' in text:
+            text = re.sub(r'(?m)^""$', "nan", text)  # as pandas writes it
         if self.delimiter == "," and '"' in text:
             text = _unquote_commas(text)
-        text = text.translate(_PLAIN)
+        text = typed_plainly(text)
         if self.decimal_comma:
             text = text.replace(".", "·").replace(",", ".")  # a point would part thousands, so it must not parse
-        if (mark := self.delimiter) != " ":
-            text = "\n".join(line.rstrip(mark + " \t") for line in text.split("\n"))
-            text = re.sub(rf"(^|(?<={mark}))(?=[ \t]*{mark})", "nan", text, flags=re.MULTILINE).replace(mark, " ")
-        return text
+        mark = self.delimiter
+        if mark == " ":
+            return text
+        edged = f"\n{text}\n"
+        if any(sign in edged for sign in (mark + mark, "\n" + mark, mark + "\n", " ")):
+            return "\n".join(map(self._filled, text.split("\n")))
+        return text.replace(mark, " ")
+
+    def _filled(self, line: str) -> str:
+        if self.delimiter == "\t" and len(line.split()) >= self.columns > 0:
+            return line  # more tabs may only line the columns up
+        cells = [cell.strip() for cell in line.split(self.delimiter)]
+        if not any(cells) and not self.is_empty_row(line):
+            return ""
+        kept = self.columns if len(cells) >= self.columns else 0
+        while len(cells) > kept and not cells[-1]:
+            cells.pop()
+        return " ".join(cell or "nan" for cell in cells)
+
+    def is_empty_row(self, line: str) -> bool:
+        """Whether this is a profile of empty cells. In a narrow table such lines only space the others."""
+        wide = self.delimiter != " " and line.count(self.delimiter) + 1 >= self.columns >= MIN_BINS
+        return wide and not line.strip(self.delimiter + ' "')
+
+    def count_cells(self, line: str) -> int:
+        """Empty ones too."""
+        if self.delimiter == " ":
+            return len(self.plain(line).split())
+        text = _COMMENT.sub("", line)
+        return (_unquote_commas(text) if self.delimiter == "," else text).count(self.delimiter) + 1
 
     def words(self, note: str) -> list[str]:
         """The words of a line that is not all numbers."""
         note = re.sub(r"(?<=\d),(?=\d)", ".", note) if self.delimiter != "," else _unquote_commas(note)
         return re.sub('[,;"]', " ", note).split()
 
-    def parse(self, text: str, columns: int) -> NDArray[np.float64]:
+    def parse(self, text: str) -> NDArray[np.float64]:
         """(line, column) values of the lines that are not blank. Raises ValueError."""
-        if not (plain := self.plain(text)).strip():
-            return np.empty((0, columns))
-        values = np.loadtxt(io.StringIO(plain), comments=None, ndmin=2)
-        if values.shape[1] != columns:
+        plain = self.plain(text)
+        if not plain or plain.isspace():
+            return np.empty((0, self.columns))
+        values = np.loadtxt(plain.split("\n"), comments=None, ndmin=2)
+        if values.shape[1] != self.columns:
             raise ValueError
         return values
 
-    def fault(self, line: str, columns: int) -> str | None:
+    def fault(self, line: str) -> str | None:
         """What is wrong with a line, if anything."""
         words = self.plain(line).split()
         if wrong := next((word for word in words if not is_number(word)), None):
             if "·" in wrong or "," in wrong:
                 return "mixes points and commas in its numbers; save them with no thousands separators"
             return f"holds something other than numbers ({line.strip()[:40]!r}); mend it, or start it with #"
-        if words and len(words) != columns:
-            return f"has {len(words)} numbers where the first has {columns}; mend it, or copy the file again"
+        if words and len(words) != self.columns:
+            return f"has {len(words)} numbers where the first has {self.columns}; mend it, or copy the file again"
         return None
 
 
@@ -84,12 +128,17 @@ def find_dialect(name: str, lines: list[str]) -> Dialect:
     text = _COMMENT.sub("", "\n".join(lines))
     if ";" in text:
         return _unless_thousands(name, text, Dialect(";", "," in text))
+    # Two tabs in a row may hold an empty cell, unless tabs also indent the lines or spaces part other cells.
+    lines = text.split("\n")
+    tabbed = "\t" in text and not re.search(r"[^\s\"] +[^\s\"]", text)
+    ragged = sum(bool(re.search(r"^\s*\t|\t\s*\t\s*\S", line)) for line in lines) == len(lines)
+    space = "\t" if tabbed and not ragged else " "
     if "," not in text:
-        return Dialect(" ", False)
+        return Dialect(space, False)
     if re.search(r'"\s*,\s*"|",|,"', text):
         return Dialect(",", False)
     if re.search(r"[^\s,][^\S\n]+[^\s,]", text):
-        return _unless_thousands(name, text, Dialect(" ", True))
+        return _unless_thousands(name, text, Dialect(space, True))
     cells = [line.replace('"', "").strip().split(",") for line in text.split("\n") if line.strip(" \t,")]
     if "." in text or max(map(len, cells)) > 2 or re.search(r",[-+\s]|,$", text):
         return Dialect(",", False)

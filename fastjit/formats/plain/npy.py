@@ -1,5 +1,6 @@
 """NumPy's .npy files, read a slab at a time."""
 
+import itertools
 import math
 import tokenize
 import warnings
@@ -11,12 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
-from fastjit.formats.core.arrays import BareCube, bare_observation, cube_shape
-from fastjit.formats.core.cube import Shape, length, reused_buffer
+from fastjit.formats.core.cube import length, reused_buffer
 from fastjit.formats.core.files import open_input, read_strided, stamp
 from fastjit.formats.core.observation import Observation
 from fastjit.formats.format import Format, Hints
-from fastjit.limits import check_samples
+from fastjit.formats.plain.described import open_bundle
+from fastjit.formats.plain.grids import Grid, Region
+from fastjit.formats.plain.in_memory import open_records
+from fastjit.formats.plain.tables import without_labels
+from fastjit.formats.plain.variables import Bundle, Variable
+from fastjit.naming import Meaning
 
 MAGIC = b"\x93NUMPY"
 
@@ -29,9 +34,8 @@ class Layout(NamedTuple):
 
 
 @dataclass
-class NpyCube(BareCube):
-    name: str
-    shape: Shape
+class NpyGrid(Grid):
+    shape: tuple[int, ...]
     dtype: np.dtype[Any]
     path: Path
     start: int
@@ -40,19 +44,35 @@ class NpyCube(BareCube):
     def open(self) -> IO[bytes]:
         return open_input(self.path)
 
-    def samples(self, rows: slice, polarisation: int, channels: slice) -> NDArray[Any]:
-        if self.fortran_order:
-            mapped = np.memmap(self.path, self.dtype, "r", self.start, self.shape, order="F")
-            return np.ascontiguousarray(mapped[rows, 0, channels])
-        profile = self.shape.bins * self.dtype.itemsize
-        stride = self.shape.channels * profile
-        raw = reused_buffer("npy", (length(rows), length(channels) * profile), np.uint8)
+    def read(self, region: Region, buffer: str | None = None) -> NDArray[Any]:
+        if self.fortran_order and self.size and self.ndim > 1:
+            try:
+                mapped = np.memmap(self.path, self.dtype, "r", self.start, self.shape, order="F")
+            except (OSError, ValueError) as error:
+                raise InputError(f"{self.path}: it cannot be read any more ({error}); copy it again.") from None
+            return np.array(mapped[region], order="C")
+        return self._read_in_order(self.shape, region, buffer)
+
+    def _read_in_order(self, shape: tuple[int, ...], region: Region, buffer: str | None) -> NDArray[Any]:
+        """A region of an array whose last axis varies fastest, as evenly spaced pieces that are each contiguous."""
+        sizes = tuple(map(length, region))
+        values = reused_buffer(f"npy {buffer}", sizes, self.dtype) if buffer else np.empty(sizes, self.dtype)
+        if not values.size:
+            return values
+        strides = [math.prod(shape[axis + 1 :]) * self.dtype.itemsize for axis in range(len(shape))]
+        first = self.start + sum(span.start * stride for span, stride in zip(region, strides, strict=True))
+        last_cut = max((axis for axis, size in enumerate(sizes) if size < shape[axis]), default=0)
+        *outer, stepped = [axis for axis in range(last_cut) if sizes[axis] > 1] or [None]
+        pieces = values.reshape(-1).view(np.uint8)
+        pieces = pieces.reshape(math.prod(sizes[axis] for axis in outer), 1 if stepped is None else sizes[stepped], -1)
+        offsets = itertools.product(*(range(0, sizes[axis] * strides[axis], strides[axis]) for axis in outer))
         with self.open() as file:
-            read_strided(file, self.start + rows.start * stride + channels.start * profile, stride, raw)
-        return raw.view(self.dtype).reshape(length(rows), length(channels), -1)
+            for target, offset in zip(pieces, offsets, strict=True):
+                read_strided(file, first + sum(offset), 0 if stepped is None else strides[stepped], target)
+        return values
 
     def fingerprint(self) -> str:
-        return f"{stamp([self.path])} {self.shape}"
+        return f"{stamp([self.path])} {self.start}"
 
 
 def read_layout(name: str, file: IO[bytes]) -> Layout:
@@ -67,32 +87,41 @@ def read_layout(name: str, file: IO[bytes]) -> Layout:
         raise InputError(f"{name}: its .npy header is cut short or damaged ({cause}); save it again.") from None
 
 
-def checked_shape(name: str, layout: Layout, size: int, bins: int | None) -> Shape:
-    """The cube in a file of `size` bytes. `bins` cuts an array of one dimension into rows."""
+def check_size(name: str, layout: Layout, size: int) -> None:
+    """Refuse a file of `size` bytes that does not hold just its array of plain values."""
     if layout.dtype.hasobject:
         raise InputError(f"{name}: it holds pickled objects, which are unsafe to load; save an array of numbers.")
     shape = layout.shape
-    if bins and len(shape) == 1:
-        if shape[0] % bins:
-            raise InputError(f"{name}: its {shape[0]} values do not make whole rows of {bins}; check --bins.")
-        shape = shape[0] // bins, bins
-    cube = cube_shape(name, shape)
-    check_samples(name, shape, layout.dtype)
-    promised, held = math.prod(shape) * layout.dtype.itemsize, size - layout.start
-    if held < promised or min(shape) < 0:
+    promised = math.prod(shape) * layout.dtype.itemsize
+    held = size - layout.start
+    if held < promised or min(shape, default=0) < 0:
         raise InputError(f"{name}: it is truncated, with {held} of the {promised} bytes of its array; copy it again.")
-    return cube
+    if held > promised:
+        raise InputError(
+            f"{name}: it holds {held} bytes where its array needs {promised}; save just one, or copy it again."
+        )
+
+
+def rows_of(name: str, values: int, bins: int) -> tuple[int, int]:
+    """The shape of one long series that is cut into rows."""
+    if values % bins:
+        raise InputError(f"{name}: its {values} values do not make whole rows of {bins}; check --bins.")
+    return values // bins, bins
 
 
 def _open(paths: list[Path], name: str, hints: Hints) -> Observation:
     (path,) = paths
-    bins = hints.bins
     with open_input(path) as file:
-        layout = read_layout(str(path), file)
-    shape = checked_shape(str(path), layout, path.stat().st_size, bins)
-    return bare_observation(
-        NpyCube(str(path), shape, layout.dtype, path.absolute(), layout.start, layout.fortran_order)
-    )
+        layout = read_layout(name, file)
+    check_size(name, layout, path.stat().st_size)
+    shape = layout.shape
+    if hints.bins and len(shape) == 1 and not layout.dtype.names:
+        shape = rows_of(name, shape[0], hints.bins)
+    grid = NpyGrid(shape, layout.dtype, path.absolute(), layout.start, layout.fortran_order and len(layout.shape) > 1)
+    if layout.dtype.names:
+        return open_records(name, grid.loaded(name).array, hints)
+    dimensions = None if shape == layout.shape else ("pulse", "bin")
+    return open_bundle(without_labels(Bundle(name, Variable(Meaning(), grid, dimensions)), hints), hints)
 
 
 NPY = Format(".npy", lambda _, head: head.startswith(MAGIC), _open, takes_axes=True)

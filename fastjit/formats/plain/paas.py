@@ -43,12 +43,13 @@ def _components(path: Path) -> NDArray[np.float64] | None:
         return None
     unnamed = [re.sub(r"[\s,;]+\"?(?!nan\b|inf\b)[^\W\d].*", "", line, flags=re.IGNORECASE) for _, line in lines]
     dialect = find_dialect(str(path), unnamed)
-    if dialect.fault(unnamed[0], 3):
+    dialect = dialect.of_width(3)
+    if dialect.fault(unnamed[0]):
         return None
     for (number, _), line in zip(lines, unnamed, strict=True):
-        if fault := dialect.fault(line, 3):
+        if fault := dialect.fault(line):
             raise InputError(f"{path}: line {number} {fault}.")
-    table = dialect.parse("\n".join(unnamed), 3)
+    table = dialect.parse("\n".join(unnamed))
     with np.errstate(all="ignore"):  # a list of bins starts with even steps
         listed = len(table) >= MIN_BINS and np.ptp(np.diff(table[:MIN_BINS, 0])) <= 0.1 * abs(table[1, 0] - table[0, 0])
     return None if listed else table

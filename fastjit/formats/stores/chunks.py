@@ -9,7 +9,9 @@ from __future__ import annotations
 import hashlib
 import itertools
 import math
+import operator
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -53,7 +55,9 @@ class Folder:
     storage_options: dict[str, Any] = field(default_factory=dict)
 
     def __truediv__(self, name: str) -> Folder:
-        return Folder(f"{self.location}/{name}", self.storage_options)
+        # In a chain such as zip://inner::outer.zip, the path is in the first link.
+        path, link, rest = self.location.partition("::") if is_url(self.location) else (self.location, "", "")
+        return Folder(f"{path}{'' if path.endswith('/') else '/'}{name}{link}{rest}", self.storage_options)
 
     def open_zarr(self) -> Any:
         options = self.storage_options if is_url(self.location) else None
@@ -87,7 +91,7 @@ class Folder:
                 for name in names
             )
         system, path = self._system()
-        return sorted(name[len(path) + 1 :] for name in system.find(path))
+        return sorted(name[len(path) :].lstrip("/") for name in system.find(path))
 
     def fingerprint(self) -> str | None:
         if not is_url(self.location):
@@ -110,13 +114,13 @@ class Folder:
 
 
 class ChunkedArray:
-    """One array of a store. If it is `complete`, a missing chunk is an error; if not, its profiles are zapped."""
+    """One array of a store. If it is `complete`, a missing chunk is an error; if not, its values are NaN."""
 
     def __init__(self, array: Any, folder: Folder, complete: bool) -> None:
         self.folder, self.complete, self._array = folder, complete, array
         self.shape: tuple[int, ...] = array.shape
         self.chunks: tuple[int, ...] = array.chunks
-        self.dtype: np.dtype[Any] = array.dtype
+        self.dtype: np.dtype[Any] = array.dtype if complete else np.result_type(array.dtype, np.float32)
         self._files: tuple[int, ...] = array.shards or array.chunks
         codecs = [codec.to_dict() for codec in getattr(array.metadata, "codecs", ())]
         names = [codec["name"] for codec in codecs]
@@ -126,7 +130,7 @@ class ChunkedArray:
         self._past_cache = large and long_reads
         if self._direct:
             big = codecs[0].get("configuration", {}).get("endian") == "big"
-            self._stored = self.dtype.newbyteorder(">" if big else "<")
+            self._stored = array.dtype.newbyteorder(">" if big else "<")
 
     def read(self, region: tuple[slice, ...], buffer: str | None = None) -> NDArray[Any]:
         """Read a region of the leading axes. With a `buffer`, the result lasts only until that is next used."""
@@ -134,18 +138,11 @@ class ChunkedArray:
         parts = list(itertools.product(*map(cut, region, self._files)))
         shape = tuple(map(length, region))
         values = reused_buffer(f"{buffer} region", shape, self.dtype) if buffer else np.empty(shape, self.dtype)
-        lost = []
         for part in parts:
             content = self._read_part(part, buffer or "chunk")
-            target = tuple(map(within, part, region))
-            if content is None:
-                lost.append(target[:-1])
-            elif buffer and len(parts) == 1:
+            if buffer and len(parts) == 1 and content is not None and self.complete:
                 return content
-            else:
-                values[target] = content
-        for profiles in lost:
-            values[profiles] = 0  # whole profiles, which makes them zapped
+            values[tuple(map(within, part, region))] = np.nan if content is None else content
         return values
 
     def prefetch(self, region: tuple[slice, ...]) -> None:
@@ -154,13 +151,25 @@ class ChunkedArray:
             for part in itertools.product(*map(cut, region, self._files)):
                 read_ahead(self._file(part).location, [(0, 0)])
 
-    def missing(self) -> list[str]:
-        """The chunks that have no file."""
+    @property
+    def file_count(self) -> int:
+        return math.prod(self._grid)
+
+    @property
+    def _grid(self) -> tuple[int, ...]:
+        return tuple(-(-size // step) for size, step in zip(self.shape, self._files, strict=True))
+
+    def count_missing(self) -> tuple[int, str | None]:
+        """How many chunks have no file, and the first of them. It takes no longer if a header promises very many."""
         present = set(self.folder.files())
-        grid = itertools.product(
-            *(range(math.ceil(size / step)) for size, step in zip(self.shape, self._files, strict=True))
-        )
-        return [key for key in map(self._array.metadata.encode_chunk_key, grid) if key not in present]
+        found = 0
+        for name in present:
+            index = tuple(map(int, re.findall(r"\d+", name)))
+            inside = len(index) == len(self.shape) and all(map(operator.lt, index, self._grid))
+            found += inside and name == self._array.metadata.encode_chunk_key(index)
+        keys = map(self._array.metadata.encode_chunk_key, np.ndindex(*(min(size, found + 1) for size in self._grid)))
+        missing = self.file_count - found
+        return missing, next((key for key in keys if key not in present), None) if missing else None
 
     def _file(self, part: tuple[slice, ...]) -> Folder:
         index = tuple(span.start // step for span, step in zip(part, self._files, strict=True))

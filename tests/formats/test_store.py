@@ -16,7 +16,7 @@ import fastjit
 from fastjit.formats.core import cube
 from fastjit.formats.stores import chunks
 
-SAMPLES = Path(__file__).parent / "samples"
+SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 @pytest.fixture

@@ -9,46 +9,13 @@ import pytest
 from archives import delay, values
 from reference import delayed, gaussian
 from search_files import write_presto
+from text_files import DATA, FORMS, ONE, lines, pdv, sigproc_fold
 
 import fastjit
 from fastjit.formats.core import cube
 from fastjit.formats.core.decoding import read_text
 from fastjit.formats.plain import inflating, number_file
 
-DATA = np.round(gaussian(16, 0.5, 0.08) + np.random.default_rng(0).normal(0, 0.1, (5, 2, 3, 16)), 4)
-ONE = DATA[:, :1, :1]
-
-
-def lines(rows):
-    return "".join(" ".join(map(str, row)) + "\n" for row in rows)
-
-
-def pdv(data, heading=None, extra=lambda channel: ()):
-    rows, products, channels, bins = data.shape
-    text = f"File: a b.ar Src: J0000+0000 Nsub: {rows} Nch: {channels} Npol: {products} Nbin: {bins} RMS: 0.1\n"
-    for row, channel in np.ndindex(rows, channels):
-        text += heading(row, channel) if heading else ""
-        text += lines((row, channel, at, *extra(channel), *data[row, :, channel, at]) for at in range(bins))
-    return text
-
-
-def sigproc_fold(data, turns=(0, 1, 2, 5, 6), late=1e-4):
-    heading = "# 60000.0 {:.7f} 0.5000000000 1 1400.000 12.500 16 7 1 J0000+0000\n"
-    return "".join(
-        heading.format(86399 + turn / 2 + late * (turn > 0)) + lines((at + 1, *row[0, :, at]) for at in range(16))
-        for turn, row in zip(turns, data, strict=True)
-    )
-
-
-FORMS = {
-    "matrix": (lines(ONE[:, 0, 0]), ONE),
-    "bin value": (lines((at + 1, value) for row in ONE[:, 0, 0] for at, value in enumerate(row)), ONE),
-    "pulse bin value": (lines((row, at, ONE[row, 0, 0, at]) for row, at in np.ndindex(5, 16)), ONE),
-    "pdv": (pdv(DATA), DATA),
-    "fold": (sigproc_fold(ONE), ONE),
-    "one column": (lines(ONE[0, 0].T), ONE[:1]),
-    "phase value": (lines(zip(np.arange(16) / 16, ONE[0, 0, 0], strict=True)), ONE[:1]),
-}
 SAVED = {
     "clean": str.encode,
     "marked": lambda text: text.encode("utf-8-sig"),
@@ -176,8 +143,7 @@ def test_bins_cuts_one_long_column_into_rows(tmp_path):
 def test_long_text_is_never_all_in_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(number_file, "PART_BYTES", 2**13)
     monkeypatch.setattr(cube, "SLAB_BYTES", 2**16)
-    monkeypatch.setattr("fastjit.formats.plain.text._LINES_AT_ONCE", 2**12)
-    (tmp_path / "a").write_text(lines([np.arange(256) % 7]) * 4000)
+    (tmp_path / "a").write_text(lines([np.rint(6 * gaussian(256, 20 / 256))]) * 4000)
     tracemalloc.start()
     assert fastjit.open(tmp_path / "a").cube.samples(slice(3990, 4000), 0, slice(0, 1))[9, 0, 20] == 6
     peak = tracemalloc.get_traced_memory()[1]

@@ -1,0 +1,226 @@
+"""A narrow table: a bin on each line, beside the numbers that place it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastjit.errors import InputError
+from fastjit.formats.format import Hints
+from fastjit.formats.plain.coordinates import MISSING_STEP
+from fastjit.formats.plain.evidence import SEEN, prominence, weigh_products
+from fastjit.formats.plain.keys import Key, label_of, place_runs
+from fastjit.formats.plain.matrix import find_family
+from fastjit.formats.plain.rulers import Sheet
+from fastjit.formats.plain.runs import RunGrid, Runs, out_of_place, read_keys, same
+from fastjit.formats.plain.table import Table
+from fastjit.formats.plain.variables import Bundle, Variable
+from fastjit.limits import MAX_BINS, MIN_BINS, check_samples
+from fastjit.naming import STATES, ZAPPING, Axis, Meaning, Role, meaning_of, product_name
+
+_USUAL_HEAD = 2**13  # lines, which hold several profiles of the usual lengths
+_MAY_BE_DATA = (Role.UNKNOWN, Role.VALUE, Role.PRODUCT)
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """A column whose first values are in order."""
+
+    column: int
+    lines: int
+    restarts: bool  # if not, it runs on for as far as was read
+
+
+def find_ramps(table: Table) -> tuple[NDArray[np.float64], list[Ramp]]:
+    """Enough lines to see a profile end, and the columns that label them."""
+    for lines in (_USUAL_HEAD, MAX_BINS + 2):
+        head = table.read(0, lines)
+        head = np.where(abs(head) < 1e100, head, np.nan)
+        found = [_ramp(head, column, heading) for column, heading in enumerate(table.headings)]
+        ramps = [ramp for ramp in found if ramp]
+        if len(head) < lines or any(ramp.restarts for ramp in ramps):
+            break
+    return head, ramps
+
+
+def _ramp(head: NDArray[np.float64], column: int, heading: Meaning) -> Ramp | None:
+    values = head[:, column]
+    named = heading.axis is not None
+    if len(values) < 2 or (column == head.shape[1] - 1 and not named):
+        return None
+    steps = np.diff(values) * (-1 if named and values[1] < values[0] else 1)
+    # Phases may be rounded to fewer steps than there are bins.
+    rounded = (values[:MIN_BINS] % 1).any() and np.count_nonzero(steps[:MIN_BINS] > 0) > MIN_BINS // 4
+    rising = steps >= 0 if rounded else steps > 0
+    lines = int(np.argmin(np.append(rising, False))) + 1
+    if lines == len(values):
+        return Ramp(column, lines, False) if lines >= MIN_BINS else None
+    if lines < MIN_BINS:
+        long_enough = lines > (1 if named else MIN_BINS // 2)  # to say what is wrong with it
+        return Ramp(column, lines, True) if long_enough and values[lines] == values[0] else None
+    goes_back = abs(values[lines] - values[0]) < 0.25 * abs(values[lines - 1] - values[0])
+    return Ramp(column, lines, True) if goes_back else None
+
+
+def runs_of(table: Table, head: NDArray[np.float64], ramp: Ramp) -> Runs:
+    """The runs that a column labels, once its first labels are seen to lack none."""
+    labels = head[: ramp.lines, ramp.column]
+    if table.headings[ramp.column].axis in (None, Axis.BIN) or not ramp.restarts:
+        steps = abs(np.diff(labels))
+        if (uneven := steps > MISSING_STEP * np.median(steps[steps > 0])).any():
+            raise out_of_place(table, int(uneven.argmax()) + 1)
+    return Runs(ramp.lines, ramp.column, labels)
+
+
+def read_list(sheet: Sheet, hints: Hints) -> Bundle:
+    table = sheet.table
+    head, ramps = find_ramps(table) if table.columns > 1 else (table.read(0, MIN_BINS), [])
+    runs = _find_runs(sheet, head, ramps, hints)
+    if runs.column is None and (runs.lines < MIN_BINS or runs.lines > MAX_BINS):
+        if table.columns > 1 and runs.lines < MIN_BINS:
+            raise _not_profiles(table)
+        check_samples(table.name, (runs.lines,), head.dtype)
+    lines = min(runs.lines, len(head))
+    profiles = head[: len(head) // lines * lines].reshape(-1, lines, table.columns)
+    remarks = list(sheet.remarks)
+    labelling = {ramp.column for ramp in ramps}
+    varying = (~same(profiles, profiles[:, :1])).any(axis=(0, 1))
+    values = _value_columns(table, profiles, varying, labelling)
+    if not values:
+        raise _not_profiles(table)
+    bare = len(values) > 1 and not labelling and runs.lines == table.count and not hints.axes
+    named = any(table.headings[column].role is not Role.UNKNOWN for column in values)
+    across, kept = _across_columns(table, profiles, values, hints, remarks)
+    if bare and not named and not across and prominence(profiles[..., kept], 1).broad_peak < SEEN:
+        raise _not_profiles(table)
+    values = kept
+
+    zapping = [column for column, heading in enumerate(table.headings) if heading.role in ZAPPING]
+    steady = [column for column in np.flatnonzero(~varying).tolist() if column not in (*values, *zapping)]
+    steady = [column for column in steady if table.headings[column].name or column < max(values[0], runs.column or 0)]
+    found = read_keys(table, runs, steady)
+    keys = [Key(table.headings[column], found[:, index]) for index, column in enumerate(steady)]
+    inner = _inner_axis(table, runs, keys, len(found), len(values))
+    placing = place_runs(table, keys, len(found), runs.lines, inner)
+    starts, dimensions, others = placing.starts, placing.dimensions, list(placing.labels)
+    if len(sheet.sizes) > 2 and not keys and runs.lines == sheet.sizes[-1]:
+        starts = starts.reshape(sheet.sizes[:-1])
+        dimensions = tuple(f"dim_{number}" for number in range(starts.ndim))
+    elif starts.size == 1 and len(values) > 1:
+        starts, dimensions = starts.reshape(()), ()
+    dimensions += (inner or "lines",)
+
+    for ramp in ramps:
+        if ramp.lines == runs.lines and (ramp.restarts or len(found) == 1):
+            others.append(label_of(dimensions[-1], table.headings[ramp.column], head[: runs.lines, ramp.column]))
+    for column in zapping:
+        if column not in (*values, *labelling):
+            others.append(Variable(table.headings[column], RunGrid(table, starts, runs.lines, [column]), dimensions))
+    if len(values) > 1:
+        dimensions += (across.dimensions[0] if across and across.dimensions else "columns",)
+        others += [across] if across else []
+    samples = Variable(Meaning(), RunGrid(table, starts, runs.lines, values), dimensions)
+    return Bundle(table.name, samples, tuple(others), {}, (*remarks, *placing.remarks))
+
+
+def _not_profiles(table: Table) -> InputError:
+    return InputError(
+        f"{table.name}: its {table.count} lines are not profiles, as {table.columns} phase bins are too few; give at "
+        f"least {MIN_BINS} on each line, or lines of `bin value`, `pulse bin value` or `pulse channel bin value`, "
+        "or name its axes with --axes."
+    )
+
+
+def _find_runs(sheet: Sheet, head: NDArray[np.float64], ramps: list[Ramp], hints: Hints) -> Runs:
+    """A profile ends where a label starts again, where the pulse's number changes, or after so many bins."""
+    table = sheet.table
+    if restarting := [ramp for ramp in ramps if ramp.restarts]:
+        return runs_of(table, head, restarting[0])
+    if table.columns == 1 and len(head) == MIN_BINS and head[0, 0] in (0, 1) and (np.diff(head[:, 0]) == 1).all():
+        raise InputError(f"{table.name}: its one column holds only the numbers of the bins; write their values too.")
+    for column in head.T[:-1]:
+        changes = np.flatnonzero(np.diff(column))
+        if changes.size and (np.diff(column) >= 0).all() and np.median(np.diff(changes, prepend=-1)) >= MIN_BINS:
+            return Runs(int(changes[0]) + 1)
+    bins = hints.bins or (sheet.sizes[-1] if len(sheet.sizes) > 1 else None)
+    if bins and bins < table.count:
+        return Runs(bins)
+    return runs_of(table, head, ramps[-1]) if ramps and ramps[-1].lines == table.count else Runs(table.count)
+
+
+def _value_columns(
+    table: Table, profiles: NDArray[np.float64], varying: NDArray[np.bool_], labelling: set[int]
+) -> list[int]:
+    """Those named as data, or else those that vary within a profile and label nothing."""
+    free = [column for column in range(table.columns) if column not in labelling]
+    named = [column for column in free if table.headings[column].role in (Role.VALUE, Role.PRODUCT)]
+    if varying[named].any():
+        return named
+    # Words above the numbers may be a title that only looks like headings.
+    possible = [column for column in free if varying[column] and table.headings[column].role in _MAY_BE_DATA]
+    possible = possible or [column for column in free if varying[column]]
+    if not possible and not labelling and table.columns > 1:
+        return []
+    if not possible:
+        return [column for column in free if column > max(labelling, default=table.columns - 2)]
+    stokes = list(range(possible[0], possible[0] + 4))
+    if set(possible) <= set(stokes) <= set(free):
+        unpolarised = [column for column in stokes if column not in possible]
+        if not profiles[..., unpolarised].any():
+            return stokes
+    return possible
+
+
+def _across_columns(
+    table: Table, profiles: NDArray[np.float64], values: list[int], hints: Hints, remarks: list[str]
+) -> tuple[Variable | None, list[int]]:
+    """The labels of the axis that several columns of values make, if they are named; and the columns that are kept."""
+    if len(values) == 1:
+        return None, values
+    products = {product_name(table.headings[column].name): column for column in values}
+    for state in ("IQUV", "AABBCRCI", "AABB", "INTEN"):
+        if set(STATES[state]) <= set(products):
+            labels = Variable.along(Axis.POLARISATION, meaning_of(Axis.POLARISATION), np.array(STATES[state]))
+            return labels, [products[name] for name in STATES[state]]
+    family = find_family(tuple(table.headings[column] for column in values))
+    if family and family.meaning.axis:
+        labels = Variable.along(family.meaning.axis, family.meaning, np.array(list(family.numbers.values())))
+        return labels, [values[index] for index in family.numbers]
+    kept = values if hints.axes or hints.polarisation else values[: _data_columns(profiles[..., values], hints)]
+    if len(kept) < len(values):
+        which = f"column {kept[0] + 1} is" if len(kept) == 1 else f"columns {kept[0] + 1} to {kept[-1] + 1} are"
+        remarks.append(
+            f"Of its {len(values)} columns of values only {which} read, as the others seem not to be pulses."
+        )
+    elif len(kept) != 4 and not hints.axes and not hints.polarisation:
+        what = "pulses" if len(profiles) == 1 else "channels"
+        remarks.append(f"Its {len(kept)} columns of values are taken for {what}; --axes names others.")
+    return None, kept
+
+
+def _data_columns(profiles: NDArray[np.float64], hints: Hints) -> int:
+    """How many of the (profile, bin, column) values are data. Errors or position angles may follow them."""
+    count = profiles.shape[-1]
+    if count >= 4 and profiles.shape[1] >= MIN_BINS:
+        products = weigh_products(profiles[..., :4], 2, 1)
+        wanted = hints.template_bins is not None or products.negative
+        if products.seen and products.stokes and wanted:
+            return 4
+    if hints.template_bins is not None:
+        return 1
+    first, second = np.nan_to_num(profiles[0, :, :2]).T
+    steady = second.min() > 0 and np.ptp(second) < 0.3 * np.ptp(first)
+    return 1 if count == 2 and steady and not math.isclose(np.median(first), np.median(second), rel_tol=0.1) else count
+
+
+def _inner_axis(table: Table, runs: Runs, keys: list[Key], count: int, values: int) -> Axis | None:
+    """What the lines of a run are. With no headings, `pulse bin value` may be `bin pulse value`, as the values show."""
+    if runs.column is None or count == 1 or not keys:
+        return Axis.BIN
+    if (axis := table.headings[runs.column].axis) is not None:
+        return axis
+    named = {key.meaning.axis for key in keys}
+    return None if Axis.BIN in named or (values == 1 and named == {None}) else Axis.BIN

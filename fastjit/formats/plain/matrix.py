@@ -1,0 +1,151 @@
+"""A wide table: a profile on each line or in each column, perhaps beside some columns of labels."""
+
+from __future__ import annotations
+
+import collections
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastjit.errors import InputError
+from fastjit.formats.plain.grids import Grid, MemoryGrid
+from fastjit.formats.plain.keys import Key, place_runs
+from fastjit.formats.plain.rulers import MOST_LABELS, Sheet, head_of, is_label
+from fastjit.formats.plain.runs import RunGrid, Runs, read_keys
+from fastjit.formats.plain.variables import Bundle, Variable
+from fastjit.naming import ZAPPING, Meaning, Role, meaning_of
+
+_NUMBERED_NAME = re.compile(r"(\D*?)((?:(?<!\w)-)?\d+\.?\d*(?:e[-+]?\d+)?)(\D*)", re.IGNORECASE)
+_UNUSED = (Role.UNKNOWN, Role.VALUE, Role.PRODUCT, Role.ERROR)  # beside the bins, such columns say nothing
+
+
+@dataclass(frozen=True)
+class Family:
+    """Columns whose names differ only in a number, as bin0, bin1 and so on do."""
+
+    numbers: dict[int, float]  # by column, in the order of their axis
+    meaning: Meaning  # of the rest of the name
+
+
+def find_family(headings: tuple[Meaning, ...]) -> Family | None:
+    families: dict[str, dict[int, float]] = collections.defaultdict(dict)
+    for column, heading in enumerate(headings):
+        if heading.name and heading.role is not Role.INDEX and (found := _NUMBERED_NAME.fullmatch(heading.name)):
+            families[found[1] + found[3]][column] = float(found[2])
+    stem = max(families, key=lambda stem: len(families[stem]), default=None)
+    if stem is None or 2 * len(families[stem]) < len(headings) or len(families[stem]) < 2:
+        return None
+    numbers = families[stem]
+    names = [headings[column].name for column in numbers]
+    if names == sorted(names):  # as words: 1, 10, 100, 11
+        numbers = dict(sorted(numbers.items(), key=lambda item: item[1]))
+    meaning = meaning_of(stem)
+    return Family(numbers, meaning if meaning.axis else Meaning())
+
+
+def read_matrix(sheet: Sheet) -> Bundle:
+    table = sheet.table
+    family = find_family(table.headings)
+    unnamed = [column for column, heading in enumerate(table.headings) if heading.role in (Role.UNKNOWN, Role.VALUE)]
+    candidates = list(family.numbers) if family else unnamed
+    guessed = _label_columns(head_of(table)[:, candidates])
+    values = [column for index, column in enumerate(candidates) if index not in guessed]
+    if len(values) < 2:
+        raise InputError(f"{table.name}: by their headings, its columns are not the bins of profiles; rename them.")
+    labels = sorted(set(range(table.columns)) - set(values))
+    unknown = [column for column in labels if column not in candidates and table.headings[column].role in _UNUSED]
+    if among := [column for column in unknown if min(values) < column < max(values)]:
+        raise InputError(
+            f"{table.name}: its column {table.headings[among[0]].name[:40]!r} lies among the profiles' values, and is "
+            "named unlike them; mend its heading, or move it."
+        )
+    meanings = [Meaning() if column in candidates else table.headings[column] for column in labels]
+    found = read_keys(table, Runs(1), labels) if labels else np.empty((table.count, 0))
+    keys = [Key(meaning, column) for meaning, column in zip(meanings, found.T, strict=True)]
+
+    across = family.meaning if family else Meaning()
+    dimension = across.axis or "columns"
+    others = [Variable.along(dimension, Meaning(), ruler[values]) for ruler in sheet.rulers]
+    if family:
+        others.append(Variable.along(dimension, across, np.array([family.numbers[column] for column in values])))
+    remarks = [*sheet.remarks, *_left_out([candidates[index] for index in guessed], table.columns)]
+    if unused := [table.headings[column].name[:40] for column in unknown if table.headings[column].name]:
+        remarks.append(f"By their headings these columns are not bins, and are left out: {', '.join(unused[:8])}.")
+    if not keys:
+        grid, dimensions = _without_keys(sheet, values)
+        return Bundle(
+            table.name, Variable(Meaning(), grid, (*dimensions, dimension)), tuple(others), {}, tuple(remarks)
+        )
+
+    _check_sizes(sheet, len(values))
+    placing = place_runs(table, keys, len(found), 1, across.axis)
+    for key in keys:
+        if key.meaning.role in ZAPPING:
+            others.append(Variable(key.meaning, MemoryGrid(key.values[placing.starts]), placing.dimensions))
+    others += [label for label in placing.labels if label.role not in ZAPPING]
+    samples = Variable(Meaning(), _grid(sheet, placing.starts, values), (*placing.dimensions, dimension))
+    return Bundle(table.name, samples, tuple(others), {}, (*remarks, *placing.remarks))
+
+
+def _label_columns(head: NDArray[np.float64]) -> list[int]:
+    """Those at either end that are labels by their values, and any that lie outside those."""
+    columns = head.shape[1]
+    most = min(MOST_LABELS, (columns - 1) // 2)
+    body = head[:, most : columns - most].T
+    found: list[int] = []
+    for inwards in (range(most), range(columns - 1, columns - 1 - most, -1)):
+        outer: list[int] = []
+        for column in inwards:
+            outer.append(column)
+            if is_label(head[:, column], body):
+                found += outer
+                outer = []
+            elif not (np.diff(head[:, column]) >= 0).all():
+                break
+    return sorted(found)
+
+
+def _left_out(columns: list[int], count: int) -> list[str]:
+    if not columns:
+        return []
+    if len(columns) > 1:
+        return [f"Its columns {', '.join(str(column + 1) for column in columns)} label the lines, and are left out."]
+    which = {0: "first column", count - 1: "last column"}.get(columns[0], f"column {columns[0] + 1}")
+    return [f"Its {which} only counts or times the lines, and is left out."]
+
+
+def _without_keys(sheet: Sheet, columns: list[int]) -> tuple[Grid, tuple[str, ...]]:
+    """The lines along one axis, or along as many as a first line gave sizes for."""
+    _check_sizes(sheet, len(columns))
+    count = sheet.table.count
+    leading = sheet.sizes[:-1] if sheet.sizes[-1:] == (len(columns),) and len(sheet.sizes) > 2 else (count,)
+    grid = sheet.table.as_grid()
+    if grid is None or len(columns) < sheet.table.columns:
+        grid = _grid(sheet, np.arange(count).reshape(leading), columns)
+    return grid, tuple(f"dim_{number}" for number in range(len(leading)))
+
+
+def _check_sizes(sheet: Sheet, columns: int) -> None:
+    """A first line that gives the length of a line and other sizes must give the number of lines too."""
+    sizes = list(sheet.sizes)
+    width = next((width for width in (columns, sheet.table.columns) if width in sizes), None)
+    if width is None or len(sizes) == 1:
+        return
+    sizes.remove(width)
+    count = sheet.table.count
+    if count != math.prod(sizes) and count not in sizes:
+        raise InputError(
+            f"{sheet.table.name}: its first line promises {' × '.join(map(str, sheet.sizes))} values, and it has "
+            f"{count} lines of {columns}; copy it again, or remove that line."
+        )
+
+
+def _grid(sheet: Sheet, starts: NDArray[np.int64], columns: list[int]) -> Grid:
+    grid = sheet.table.as_grid()
+    adjacent = columns == list(range(columns[0], columns[-1] + 1))
+    if grid and adjacent and np.array_equal(starts, np.arange(grid.shape[0])):
+        return grid.cropped((grid.whole[0], slice(columns[0], columns[-1] + 1)))
+    return RunGrid(sheet.table, starts, 1, columns)
