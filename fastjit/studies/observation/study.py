@@ -28,6 +28,8 @@ def describe_observation(pulses: Pulses) -> Description:
     centre, bandwidth = _band(plan)
 
     warnings = list(observation.warnings)
+    if pulses.choices.template:
+        warnings += pulses.choices.template.remarks
     if partial := int(observation.partial.sum()):
         warnings.append(f"Rows that hold only part of a turn count as zapped: {partial} here.")
     return Description(
