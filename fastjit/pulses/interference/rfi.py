@@ -55,13 +55,10 @@ class RfiDetector:
         blank = np.empty((0, values.shape[1]), np.float32)
         scaled = cls(quiet, leak, float(doubt), typical, blank, blank, np.empty(0))._scaled(sample)[0]
 
-        variances, vectors = np.linalg.eigh((scaled @ scaled.T).astype(np.float64))
-        edge = 1.1 * np.median(scaled.var(axis=1)) * np.sum(np.sqrt(scaled.shape)) ** 2
-        kept = np.flatnonzero(variances > max(edge, 1e-6))[::-1][:_MOST_COMPONENTS]
-        components = (vectors[:, kept].T @ scaled / np.sqrt(variances[kept, None])).astype(np.float32)
+        components = _principal_components(scaled)
         # Interference that is always there sets the scale, so what is flagged is what stands out from it.
         components /= np.maximum(MAD_TO_SIGMA * np.median(abs(scaled @ components.T), axis=0), 1)[:, None]
-        usual, most = scipy.special.chdtri(max(len(kept), 1), [0.5, _FALSE_ALARM])
+        usual, most = scipy.special.chdtri(max(len(components), 1), [0.5, _FALSE_ALARM])
         dots = np.sqrt(most * max(np.median(np.sum((scaled @ components.T) ** 2, axis=1)) / usual, 1))
         peaks = [
             max(_SIGMA * max(float(np.median(sums.std(axis=1))), 1), 1.9 * np.median(abs(sums).max(axis=1)))
@@ -94,6 +91,19 @@ class RfiDetector:
         )
         values /= np.hypot(np.maximum(rms, self.typical), allowance)[:, None] + 1e-30
         return values, variance
+
+
+def _principal_components(scaled: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The (component, bin) unit vectors along which (row, bin) values vary more than white noise could."""
+    rows, bins = scaled.shape
+    gram = scaled @ scaled.T if rows < bins else scaled.T @ scaled  # both have the same eigenvalues
+    variances, vectors = np.linalg.eigh(gram.astype(np.float64))
+    edge = 1.1 * np.median(scaled.var(axis=1)) * np.sum(np.sqrt(scaled.shape)) ** 2
+    kept = np.flatnonzero(variances > max(edge, 1e-6))[::-1][:_MOST_COMPONENTS]
+    components = vectors[:, kept].T
+    if rows < bins:
+        components = components @ scaled / np.sqrt(variances[kept, None])
+    return components.astype(np.float32)
 
 
 def _white_rms(values: NDArray[np.float32]) -> NDArray[Any]:
