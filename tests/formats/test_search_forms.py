@@ -175,6 +175,11 @@ def test_four_products_are_told_apart_unless_the_user_names_them(levels, heights
     for path in (filterbank, write_search_psrfits(tmp_path / "a.sf", as_rows(samples), 32, POL_TYPE="")):
         np.testing.assert_allclose(unfolded(path, 128), intensity[state], atol=1e-5)
         assert state in warnings(path) and "--polarisation" in warnings(path)
+    for named, expected in intensity.items():
+        np.testing.assert_allclose(unfolded(filterbank, 128, polarisation=named), expected, atol=1e-5)
+        assert not warnings(filterbank, polarisation=named)
+    with pytest.raises(fastjit.InputError, match="needs 4"):
+        warnings(write_sigproc(tmp_path / "b.fil", samples[:, :2]), polarisation="IQUV")
 
 
 def test_dedispersed_data_are_not_dedispersed_again(tmp_path):
