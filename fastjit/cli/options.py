@@ -55,6 +55,20 @@ def add_input(parser: argparse.ArgumentParser) -> None:
         help="the axes of an array or text, such as bin,pulse or pulse,polarisation,channel,bin",
     )
     parser.add_argument("--polarisation", metavar="STATE", help="what the products are: IQUV, AABB, AABBCRCI or INTEN")
+    parser.add_argument("--rows", metavar="A:B", help="keep only rows A up to B, counted from 0 and with B left out")
+    for noun in ("rows", "channels"):
+        parser.add_argument(
+            f"--zap-{noun}", action="append", metavar="LIST", help=f"zap these {noun} of the input, such as 3,7,20:40"
+        )
+
+
+def add_on_pulse(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--on-pulse",
+        action="append",
+        metavar="LO:HI",
+        help="the pulse's window in cycles, such as 0.4:0.6 or 0.9:0.1; may be repeated (default: found from the data)",
+    )
 
 
 def add_band(parser: argparse.ArgumentParser) -> None:
@@ -107,7 +121,8 @@ def job(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 def open_input(options: argparse.Namespace) -> Any:
     names = "period", "dm", "polyco", "bins", "gate", "dedisperse", "axes", "polarisation"
-    return fastjit.open(options.input, **{name: getattr(options, name) for name in names})
+    selection = "rows", "zap_rows", "zap_channels"
+    return fastjit.open(options.input, **{name: getattr(options, name) for name in names + selection})
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -25,7 +25,6 @@ from dask.delayed import Delayed
 from threadpoolctl import ThreadpoolController
 
 from fastjit.engine.cluster import watching_workers
-from fastjit.formats.core.arrays import ArrayCube
 from fastjit.formats.core.cube import Cube
 from fastjit.threads import thread_count
 
@@ -47,22 +46,16 @@ def cube_task(function: Callable[..., Any], cube: Cube, rows: slice) -> Delayed:
     """A task that calls `function(rows, cube)` with a cube that holds only what those rows need."""
     section = cube.section(rows)
     function = functools.partial(function, rows)
-    if isinstance(section, ArrayCube) and section.lazy:
+    if section.lazy:
         # The Dask arrays join the graph, so they are computed where they are used.
-        empty = ArrayCube(section.name, section.shape, section.dtype, {}, section.first)
-        return task(
-            function,
-            _delay(functools.partial(_fill, empty, list(section.arrays)), "gather", list(section.arrays.values())),
-        )
+        arrays = section.arrays_to_compute()
+        empty = section.with_computed(*[None] * len(arrays))
+        return task(function, _delay(empty.with_computed, "gather", arrays))
     return task(functools.partial(function, section))
 
 
 def _delay(function: Callable[..., Any], name: str, inputs: Sequence[Any]) -> Delayed:
     return dask.delayed(function, name=name, traverse=False)(*inputs, dask_key_name=f"{name}-{uuid.uuid4().hex}")
-
-
-def _fill(cube: ArrayCube, names: list[str], *arrays: Any) -> ArrayCube:
-    return ArrayCube(cube.name, cube.shape, cube.dtype, dict(zip(names, arrays, strict=True)), cube.first)
 
 
 @functools.cache

@@ -10,7 +10,9 @@ import zarr
 
 from fastjit.errors import InputError
 from fastjit.formats.archives.mean_frequency import at_mean_frequency
+from fastjit.formats.core.index_lists import IndexList, IndexRange
 from fastjit.formats.core.observation import Observation, check_period_and_dm
+from fastjit.formats.core.selection import select
 from fastjit.formats.core.sources import Source, sources_of
 from fastjit.formats.core.stamps import kind_of
 from fastjit.formats.format import Format, Hints, Opened
@@ -39,6 +41,9 @@ def open_observation(
     dedisperse: str | None = None,
     axes: str | Sequence[str] | None = None,
     polarisation: str | None = None,
+    rows: IndexRange | None = None,
+    zap_rows: IndexList | None = None,
+    zap_channels: IndexList | None = None,
     storage_options: dict[str, Any] | None = None,
 ) -> Observation:
     """Open data lazily: the samples stay where they are until they are needed.
@@ -52,13 +57,17 @@ def open_observation(
     `axes` names those of an array or text, as in "bin,pulse", and `polarisation` says what its products are: "IQUV",
     "AABB", "AABBCRCI" or "INTEN". Without them, names and values decide, and `warnings` states any guess.
     `storage_options` go to fsspec with a URL.
+
+    `rows` keeps a range, as in (100, 500) or "100:500". `zap_rows` and `zap_channels` give some a weight of 0: as text
+    like "3,7,20:40", a list of indices and ranges, or a boolean mask. All three count from 0 in `source` as it is
+    given, and a range leaves out its end.
     """
     period = number_in(period, SECONDS, "period")
     dm = number_in(dm, DM_UNIT, "dm")
     gate = number_in(gate, TURNS, "gate")
     options = period, dm, polyco, bins, gate, dedisperse, axes, polarisation
     if isinstance(source, Observation) and all(option is None for option in options):
-        return source
+        return select(source, rows, zap_rows, zap_channels)
     hints = Hints(
         period=period,
         dm=dm,
@@ -74,10 +83,12 @@ def open_observation(
         from fastjit.formats.search.folding import fold_series  # Numba is slow to import, so only when it is needed
 
         folded = fold_series(found, period, None if polyco is None else Path(polyco).expanduser(), dm, bins)
-        return dataclasses.replace(folded, sources=found.sources + sources_of(polyco))
+        folded = dataclasses.replace(folded, sources=found.sources + sources_of(polyco))
+        return select(folded, rows, zap_rows, zap_channels)
     if polyco is not None or bins not in (None, found.bins):
         option = "--bins" if polyco is None else "--polyco"
         raise InputError(f"{found.name}: it is already folded, into {found.bins} bins; leave out {option}.")
+    found = select(found, rows, zap_rows, zap_channels)
     observation = _in_state(found, hints.polarisation).overriding(period, dm, gate, dedisperse)
     if dedisperse or observation.lag is None:
         return observation

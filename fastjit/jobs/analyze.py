@@ -10,12 +10,15 @@ from typing import Any
 
 from fastjit.engine.plan import Plan
 from fastjit.engine.runner import Progress, Runner
+from fastjit.formats.core.index_lists import IndexList, IndexRange
+from fastjit.formats.core.selection import selection_of
 from fastjit.formats.core.stamps import RESULTS
 from fastjit.formats.opening import open_observation
 from fastjit.formats.outputs.folder import output_folder
 from fastjit.jobs.choosing import make_choices
 from fastjit.jobs.time_budget import time_budget
 from fastjit.notebook.results import Results, open_results
+from fastjit.profiles.on_pulse import PhaseRanges
 from fastjit.pulses.choices import Choices
 from fastjit.pulses.prepare import prepare, scratch_bytes
 from fastjit.pulses.pulses import Pulses
@@ -33,6 +36,10 @@ def analyze(
     *,
     template: Any = None,
     band: tuple[float, float] | None = None,
+    rows: IndexRange | None = None,
+    zap_rows: IndexList | None = None,
+    zap_channels: IndexList | None = None,
+    on_pulse: PhaseRanges | None = None,
     subbands: int | None = None,
     group: int | None = None,
     per_channel: bool = False,
@@ -54,18 +61,27 @@ def analyze(
     times every profile. `exclude_rfi` treats the rows and channels that are flagged as zapped.
     `arrival_bins` is the width, in bins, of the groups by arrival time.
 
+    `rows`, `zap_rows` and `zap_channels` are as for `fastjit.open`. `on_pulse` is (low, high) in cycles of the mean
+    profile, or a list of such ranges; it replaces the window that is found, and wraps through 0 if high is the lower.
+
     With an `output` folder the results are saved there, with report.html unless `report` is false, and an
     interrupted call resumes. The work runs on the current Dask client, unless there is none or `threads` is given.
     `progress(stage, done, total)` is called as tasks end, and `profile` adds timings to the summary.
     """
     start = time.perf_counter()
-    plan = Plan.make(open_observation(observation), band, subbands, group, per_channel)
-    choices = make_choices(plan, template, exclude_rfi=exclude_rfi, arrival_bins=arrival_bins)
+    observation = open_observation(observation, rows=rows, zap_rows=zap_rows, zap_channels=zap_channels)
+    selection = selection_of(observation)
+    plan = Plan.make(observation, band, subbands, group, per_channel)
+    choices = make_choices(plan, template, exclude_rfi=exclude_rfi, arrival_bins=arrival_bins, on_pulse=on_pulse)
     if template is not None:
         template = os.fspath(template) if isinstance(template, str | os.PathLike) else "an array"
     options = {
         "template": template,
         "band": None if band is None else [float(edge) for edge in band],
+        "rows": selection.rows and list(selection.rows),
+        "zap_rows": selection.zap_rows,
+        "zap_channels": selection.zap_channels,
+        "on_pulse": choices.on_pulse and [list(ends) for ends in choices.on_pulse.ranges],
         "subbands": plan.subbands,
         "group": plan.group,
         "per_channel": bool(per_channel),

@@ -21,6 +21,7 @@ from fastjit.formats.core.watching import unchanged
 from fastjit.formats.opening import open_observation, open_template
 from fastjit.formats.outputs.single_file import output_file
 from fastjit.formats.outputs.template_file import template_bytes
+from fastjit.profiles.on_pulse import OnPulse, PhaseRanges
 from fastjit.profiles.template import Template, check_template, denoise_template, normalise_template, resample
 from fastjit.pulses.alignment import Alignment, align, remove_drift
 from fastjit.pulses.survey import read_rows
@@ -84,6 +85,7 @@ def make_template(
     output: str | os.PathLike[str] | None = None,
     *,
     band: tuple[float, float] | None = None,
+    on_pulse: PhaseRanges | None = None,
     overwrite: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -95,11 +97,12 @@ def make_template(
     """
     plan = Plan.make(open_observation(observation), band, 1, 1, per_channel=False)
     observation, rows = plan.observation, plan.observation.rows
+    chosen = OnPulse.of(observation.name, on_pulse, observation.bins)
     with contextlib.ExitStack() as stack:
         if output is not None:
             file = stack.enter_context(output_file(output, overwrite, observation.sources))
         stack.enter_context(unchanged(observation))
-        profile = _denoised_mean(plan, stack.enter_context(Runner(threads, progress)))
+        profile = _denoised_mean(plan, chosen, stack.enter_context(Runner(threads, progress)))
         if output is not None:
             width = abs(observation.header.channel_width or 0) * length(plan.channels)
             header = dataclasses.replace(observation.header, channel_width=width)
@@ -108,7 +111,7 @@ def make_template(
     return profile
 
 
-def _denoised_mean(plan: Plan, runner: Runner) -> NDArray[np.float64]:
+def _denoised_mean(plan: Plan, chosen: OnPulse | None, runner: Runner) -> NDArray[np.float64]:
     """The drift and the noise's colour come from a sample of the rows, and the mean from them all."""
     observation = plan.observation
     number = observation.rows.pulse_number
@@ -118,7 +121,7 @@ def _denoised_mean(plan: Plan, runner: Runner) -> NDArray[np.float64]:
         raise InputError(
             f"{observation.name}: its profiles are zapped, constant or NaN; check the data and their weights."
         )
-    alignment = align(band, sampled, number.mean(), None)
+    alignment = align(band, sampled, number.mean(), None, chosen.window if chosen else None)
     template = alignment.template
     if sum(map(length, runs)) < observation.pulses:
         tasks = [

@@ -30,14 +30,20 @@ class Alignment:
     rows: int  # from which all this was found
 
 
-def align(profiles: NDArray[Any], pulse_number: NDArray[Any], pivot: float, given: Template | None) -> Alignment:
-    """Find the drift of finite (row, bin) profiles, and make a template unless one is given."""
+def align(
+    profiles: NDArray[Any],
+    pulse_number: NDArray[Any],
+    pivot: float,
+    given: Template | None,
+    window: OffPulse | None = None,
+) -> Alignment:
+    """Find the drift of finite (row, bin) profiles, and a template and an off-pulse window unless they are given."""
     rough_drift = Drift(search_drift(profiles, pulse_number), pivot, NO_PULSE)
-    rough = _describe(profiles, pulse_number, rough_drift, given)
+    rough = _describe(profiles, pulse_number, rough_drift, given, window)
     if rough.template is None:
         return rough
     drift = refit_drift(time_sums(profiles, pulse_number, rough, len(profiles)), rough)
-    return _describe(profiles, pulse_number, drift, given)
+    return _describe(profiles, pulse_number, drift, given, window)
 
 
 def remove_drift(profiles: NDArray[Any], pulse_number: NDArray[Any], drift: Drift) -> NDArray[np.float32]:
@@ -80,11 +86,13 @@ def refit_drift(timed_sums: NDArray[np.float64], alignment: Alignment) -> Drift:
     return fit_drift(toa, error, snr, time, alignment.drift)
 
 
-def _describe(profiles: NDArray[Any], pulse_number: NDArray[Any], drift: Drift, given: Template | None) -> Alignment:
+def _describe(
+    profiles: NDArray[Any], pulse_number: NDArray[Any], drift: Drift, given: Template | None, window: OffPulse | None
+) -> Alignment:
     rows = len(profiles)
     aligned = remove_drift(profiles, pulse_number, drift)
     mean = aligned.mean(axis=0, dtype=np.float64)
-    noise = measure_noise(aligned, _shared_window(aligned, mean, given))
+    noise = measure_noise(aligned, window or _shared_window(aligned, mean, given))
     variance = noise.window.variance(aligned)
     template = given or denoise_template(mean, noise, variance.mean() / rows)
     if template is None:

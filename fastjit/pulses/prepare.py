@@ -88,10 +88,10 @@ class _Aligned:
 
 def _align(cube: SummedCube, surveyed: Alignment | None, choices: Choices, scratch: Path | None) -> _Aligned:
     """Find the drift and take it out. The first sweep then sums the rows, and examines them for interference."""
-    sample = take_sample(cube, surveyed, choices.template)
+    sample = take_sample(cube, surveyed, choices)
     patterns: list[Pattern] = []
     with cube.runner.timing("Solving"):
-        detector = fit_detector(sample.profiles)
+        detector = fit_detector(sample.profiles, choices.window)
     stretches = Stretches.align(cube, sample.alignment, patterns, scratch)
 
     sweeps: list[Sweep[object]] = [Sweep(stretches, _sum_stretch)]

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from fastjit.engine.plan import spread_rows
 from fastjit.errors import InputError
-from fastjit.profiles.template import Template
 from fastjit.pulses.alignment import Alignment, align, aligned_rows, refit_drift, time_sums
+from fastjit.pulses.choices import Choices
 from fastjit.pulses.stretches import cut_into_stretches
 from fastjit.pulses.summed_cube import SummedCube
 
@@ -21,7 +21,7 @@ class Sample:
     alignment: Alignment
 
 
-def take_sample(cube: SummedCube, surveyed: Alignment | None, given: Template | None) -> Sample:
+def take_sample(cube: SummedCube, surveyed: Alignment | None, choices: Choices) -> Sample:
     """The survey's alignment stands if it saw as many rows as the sample holds."""
     usable = np.flatnonzero(cube.usable)
     if not usable.size:
@@ -35,7 +35,7 @@ def take_sample(cube: SummedCube, surveyed: Alignment | None, given: Template | 
     alignment = surveyed
     if alignment is None or alignment.rows < len(profiles):
         with cube.runner.timing("Solving"):
-            alignment = align(profiles, pulse_number, cube.pulse_number.mean(), given)
+            alignment = align(profiles, pulse_number, cube.pulse_number.mean(), choices.template, choices.window)
     if len(profiles) < len(usable) and alignment.template:
         alignment = _with_drift_of_all_rows(cube, alignment, len(usable))
     return Sample(aligned_rows(profiles, pulse_number, alignment.drift, alignment.noise.window), alignment)

@@ -49,10 +49,10 @@ def survey(plan: Plan, choices: Choices, runner: Runner) -> Survey:
     alignment = None
     if len(band) and (needs_provisional or scores_channels):
         with runner.timing("Solving"):
-            alignment = align(band, pulse_number, pivot, choices.template)
+            alignment = align(band, pulse_number, pivot, choices.template, choices.window)
     if alignment and scores_channels:
         aligned = remove_drift(band, pulse_number, alignment.drift)
-        channel_score = score_channels(plan, alignment.drift, aligned, runner)
+        channel_score = score_channels(plan, alignment.drift, aligned, runner, choices.window)
     if not needs_provisional:
         return Survey(plan, None, alignment, channel_score)
 

@@ -13,6 +13,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--template", metavar="FILE", help="PSRFITS, paas .m, .npy or text (default: made from the data)"
     )
     shared.add_band(parser)
+    shared.add_on_pulse(parser)
     parser.add_argument(
         "--subbands",
         type=shared.positive,
@@ -50,7 +51,7 @@ def run(options: argparse.Namespace) -> None:
     names = "template", "band", "subbands", "group", "per_channel", "exclude_rfi", "arrival_bins", "profile"
     chosen = {name: getattr(options, name) for name in names}
     with shared.job(options) as job:
-        results = fastjit.analyze(observation, report=not options.no_report, **chosen, **job)
+        results = fastjit.analyze(observation, on_pulse=options.on_pulse, report=not options.no_report, **chosen, **job)
         findings.print_cautions(results)
     if not options.quiet:
         findings.print_findings(results, options.output)

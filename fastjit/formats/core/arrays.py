@@ -77,6 +77,12 @@ class ArrayCube(BareCube):
         arrays = {name: array[self._own(rows)] for name, array in self.arrays.items()}
         return dataclasses.replace(self, arrays=arrays, first=rows.start)
 
+    def arrays_to_compute(self) -> list[Any]:
+        return list(self.arrays.values())
+
+    def with_computed(self, *arrays: Any) -> ArrayCube:
+        return dataclasses.replace(self, arrays=dict(zip(self.arrays, arrays, strict=True)))
+
     def _own(self, rows: slice) -> slice:
         return within(rows, slice(self.first, None))
 

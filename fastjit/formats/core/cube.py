@@ -82,6 +82,14 @@ class Cube(abc.ABC):
         """A cube that can read these rows, by the same numbers, and is cheap to send to a worker."""
         return self
 
+    def arrays_to_compute(self) -> list[Any]:
+        """The arrays that Dask must compute if the cube is `lazy`."""
+        return []
+
+    def with_computed(self, *arrays: Any) -> Cube:
+        """The same cube, with these in place of its `arrays_to_compute`."""
+        return self
+
     def prefetch(self, rows: slice, polarisation: int, channels: slice) -> None:  # noqa: B027
         """Start to read a region that will soon be wanted."""
 

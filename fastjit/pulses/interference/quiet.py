@@ -26,12 +26,12 @@ class QuietBins:
     pulse: NDArray[np.float64]  # (bin,): a mean profile that rare interference does not touch
 
     @classmethod
-    def of(cls, aligned: NDArray[np.float32]) -> QuietBins:
-        """From finite, aligned (row, bin) profiles."""
+    def of(cls, aligned: NDArray[np.float32], chosen: OffPulse | None = None) -> QuietBins:
+        """From finite, aligned (row, bin) profiles, and within the off-pulse window if the user chose one."""
         bins = aligned.shape[1]
         for rows in (_without_rare(aligned), aligned):  # a pulsar that is nearly always null is rare itself
             pulse = rows.mean(axis=0, dtype=np.float64)
-            window = find_off_pulse(pulse, rows)
+            window = chosen or find_off_pulse(pulse, rows)
             pulse -= window.baseline(pulse)
             noise = float(np.sqrt(window.variance(pulse)))
             width = feature_width(pulse, noise) * bins

@@ -13,6 +13,7 @@ from fastjit.engine.cube_pass import block_tasks
 from fastjit.engine.plan import Plan
 from fastjit.engine.runner import Runner
 from fastjit.formats.core.cube import cut, length
+from fastjit.profiles.offpulse import OffPulse
 from fastjit.pulses.drift import Drift
 from fastjit.pulses.interference import rfi
 from fastjit.pulses.interference.quiet import QuietBins
@@ -49,7 +50,9 @@ class Interference:
         return self.locked_share > _RULING_SHARE
 
 
-def score_channels(plan: Plan, drift: Drift, aligned: NDArray[np.float32], runner: Runner) -> NDArray[np.float64]:
+def score_channels(
+    plan: Plan, drift: Drift, aligned: NDArray[np.float32], runner: Runner, chosen: OffPulse | None
+) -> NDArray[np.float64]:
     """(channel,) scores from the surveyed rows, whose aligned band sums are given; NaN where none can be had."""
     channels = length(plan.channels)
     row_samples = channels * plan.observation.bins
@@ -71,14 +74,14 @@ def score_channels(plan: Plan, drift: Drift, aligned: NDArray[np.float32], runne
         rows[group] += checkpoint.sums.channel_rows
     total /= np.where(weight > 0, weight, np.nan)[..., None]
     with runner.timing("Solving"):
-        return rfi.channel_scores(total, rows, QuietBins.of(aligned))
+        return rfi.channel_scores(total, rows, QuietBins.of(aligned, chosen))
 
 
-def fit_detector(sample: NDArray[np.float32]) -> rfi.RfiDetector | None:
+def fit_detector(sample: NDArray[np.float32], chosen: OffPulse | None) -> rfi.RfiDetector | None:
     """From aligned (row, bin) profiles; None if they are too few to show what is usual."""
     if len(sample) < rfi.FEWEST_PROFILES:
         return None
-    return rfi.RfiDetector.fit(sample, QuietBins.of(sample))
+    return rfi.RfiDetector.fit(sample, QuietBins.of(sample, chosen))
 
 
 def examine_stretch(detector: rfi.RfiDetector, stretch: Stretch) -> Rowwise[NDArray[np.float64]]:

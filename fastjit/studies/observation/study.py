@@ -83,6 +83,9 @@ def _band(plan: Plan) -> tuple[float | None, float | None]:
 def describe_mean(pulses: Pulses) -> MeanProfile:
     mean = pulses.mean
     power = pulses.sums.power.sum(axis=0) / mean.rows
+    warnings = list(_mean_warnings(mean))
+    if on_pulse := pulses.choices.on_pulse:
+        warnings += on_pulse.warnings(mean.profile, mean.variance / mean.rows)
     return MeanProfile(
         least_snr=mean.least_snr,
         effective_width=effective_width(mean.template.profile) if mean.template else None,
@@ -94,7 +97,7 @@ def describe_mean(pulses: Pulses) -> MeanProfile:
         off_pulse=mean.noise.window.mask,
         harmonic=np.arange(len(power)),
         power_spectrum=power,
-        warnings=tuple(_mean_warnings(mean)),
+        warnings=tuple(warnings),
     )
 
 
