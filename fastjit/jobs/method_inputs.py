@@ -11,7 +11,8 @@ from fastjit.formats.core.arrays import open_array
 from fastjit.formats.core.dispersion import dispersion_delay
 from fastjit.formats.core.observation import Observation
 from fastjit.formats.opening import open_observation
-from fastjit.profiles.arrays import as_profiles, without_masks
+from fastjit.masks import without_masks
+from fastjit.profiles.arrays import as_profiles
 from fastjit.studies.states.markov import usual_step
 from fastjit.units import has_unit, in_unit, number_in
 

@@ -12,6 +12,7 @@ from fastjit.kernels.rotation import new_rotation
 from fastjit.kernels.samples import as_samples, batch_rows
 from fastjit.kernels.spectrum import transform_for
 from fastjit.limits import check_samples
+from fastjit.masks import without_masks
 from fastjit.naming import Axis, meaning_of
 from fastjit.threads import in_batches
 from fastjit.units import TURNS, has_unit, in_unit
@@ -37,30 +38,6 @@ def in_order(array: Any, name: str = "profiles", *, bins_only: bool = False) -> 
         axes[unnamed[0]] = Axis.PULSE
     ranks = [axis is Axis.BIN if bins_only else list(Axis).index(axis or Axis.CHANNEL) for axis in axes]
     return array.transpose(*(array.dims[index] for index in np.argsort(ranks, kind="stable")))
-
-
-def without_masks(values: Any, name: str = "profiles") -> NDArray[Any]:
-    """A plain array of anything that NumPy takes, with NaN where it, or a row in a list, is masked."""
-    if hasattr(values, "dims"):
-        values = values.data
-    if hasattr(values, "__dask_graph__"):
-        values = values.compute()
-    if isinstance(values, list | tuple) and _holds_masks(values):
-        values = [without_masks(row, name) for row in values]
-    if hasattr(values, "unmasked"):  # astropy has masked arrays of its own
-        values = np.ma.MaskedArray(np.asarray(values.unmasked), values.mask)
-    if np.ma.is_masked(values) and values.dtype.kind in "biuf":
-        return np.where(np.ma.getmaskarray(values), np.nan, np.asarray(values))
-    try:
-        return np.asarray(values)
-    except (TypeError, ValueError):
-        raise InputError(f"{name}: its rows differ in length or are not numbers; give a regular array.") from None
-
-
-def _holds_masks(rows: list[Any] | tuple[Any, ...]) -> bool:
-    if len(rows) and isinstance(rows[0], list | tuple):
-        return any(_holds_masks(row) for row in rows if isinstance(row, list | tuple))
-    return any(hasattr(row, "mask") for row in rows)
 
 
 def as_profiles(profiles: Any, name: str = "profiles") -> NDArray[Any]:

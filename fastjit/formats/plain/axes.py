@@ -17,14 +17,16 @@ from fastjit.naming import STATES, Axis, Role, meaning_of
 Axes = tuple[Axis | None, ...]
 
 _GLANCE = 2**14  # values, which show any bright pulse
-_LOOK = 2**19  # values, which show a faint one
+_LOOK = 2**17  # values, which show a faint one
+_STARE = 2**20  # values, which show faint polarisation
 _PLAIN_PULSE = 30.0  # a prominence that the brightness of pulses does not reach from one to the next
 _CLEAR_PULSE = 12.0  # the least prominence for which another axis is taken for the bins
 _PREFERENCE = 3.0  # and by what factor it must beat the last axis
 _DOUBT = 1.5  # the factor from which that is remarked on
 _MOST_USUAL_BINS = 8192
 #: Reading along another axis goes through all of a file. A larger one is taken at its word if its bins are usual.
-_MOST_SEARCHED_VALUES = 2**25
+_MOST_SEARCHED_VALUES = 2**24
+_MOST_DECODED_VALUES = 2**21  # the same for a file that must be decompressed
 _STATE_SPELLINGS = {"I": "INTEN", "INTENSITY": "INTEN", "AA+BB": "INTEN", "STOKES": "IQUV", "COHERENCE": "AABBCRCI"}
 _STATE_SPELLINGS |= dict.fromkeys(("PPQQ", "XXYY", "LLRR"), "AABB")
 
@@ -142,15 +144,17 @@ class _Finder:
         if not others or not self._may_search(last):
             return None
         usual = _is_power_of_two(self.shape[last])
-        if usual and prominence(sample(self.grid, {last}, _GLANCE), last).broad_peak > _PLAIN_PULSE:
+        suspect = not usual and any(_is_power_of_two(self.shape[index]) for index in others)
+        glimpsed = prominence(sample(self.grid, {last}, _GLANCE), last).broad_peak
+        if not suspect and glimpsed > (_CLEAR_PULSE if self.grid.size > _STARE else _PLAIN_PULSE):
             return None
-        own = prominence(sample(self.grid, {last}, _LOOK), last)
-        if own.broad_peak > _PLAIN_PULSE and (usual or not any(_is_power_of_two(self.shape[one]) for one in others)):
-            return None
-        other, height = self._most_prominent(others, max(_CLEAR_PULSE, _DOUBT * own.broad_peak))
+        other, height = self._most_prominent(others, max(_CLEAR_PULSE, _DOUBT * glimpsed))
         if other is None:
             return None
-        lengths_agree = _is_power_of_two(self.shape[other]) and not usual
+        own = prominence(sample(self.grid, {last}, _LOOK), last)
+        if height < _DOUBT * own.broad_peak:
+            return None
+        lengths_agree = suspect and _is_power_of_two(self.shape[other])
         # The levels of a cube's channels often differ, and interference gives them a peak.
         may_be_channels = 0 < other < last
         # A smooth change along the last axis may be a wide pulse, and the peak along the other a run between nulls.
@@ -172,7 +176,8 @@ class _Finder:
     def _may_search(self, last: int) -> bool:
         if isinstance(self.grid, MemoryGrid) and self.grid.lazy and not self.bundle.samples.dimensions:
             return False  # a bare Dask array may be costly to compute
-        return self.grid.size <= _MOST_SEARCHED_VALUES or self.shape[last] > _MOST_USUAL_BINS
+        most = _MOST_DECODED_VALUES if self.grid.is_encoded else _MOST_SEARCHED_VALUES
+        return self.grid.size <= most or self.shape[last] > _MOST_USUAL_BINS
 
     def _most_prominent(self, candidates: list[int], least: float) -> tuple[int | None, float]:
         """The first axis if a pulse lies along it, since arrays are mostly reversed whole; or else the best."""
@@ -262,7 +267,7 @@ class _Finder:
 
 def products_along(grid: Grid, product_axis: int, bin_axis: int) -> Products:
     """What an axis of four shows, from as many values as it takes to see the pulse."""
-    for values in (4 * _GLANCE, _LOOK):
+    for values in (4 * _GLANCE, _STARE):
         products = weigh_products(sample(grid, {product_axis, bin_axis}, values), product_axis, bin_axis)
         if grid.size <= values or (products.seen and not (products.stokes and products.coherence)):
             break

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.reducers.resampling import MAD_TO_SIGMA
-
 #: The height of a mean profile, in units of its own scatter, that noise does not reach.
 SEEN = 8.0
+_MAD_TO_SIGMA = 1.4826  # as in the reducers, whose import would load Numba
 _HIGHEST = 1000.0  # data with no noise have no scatter, and count as this high
 _WINDOWS_A_TURN = 32  # a faint pulse is sought in windows of about the usual width
 _OFF_PULSE_SHARE = 8  # the lowest eighth of the turn is the baseline
@@ -38,32 +37,41 @@ def prominence(values: NDArray[np.float64], axis: int) -> Prominence:
     if not size.any():
         return Prominence(0.0, 0.0, 0.0)
     # Loud profiles count as no more than usual ones, so that interference does not decide.
-    usual = np.median(size[size > 0])
+    usual = _middle(size[size > 0])
     mean = (1 / np.maximum(size, usual)) @ departures
     floor = 1e-9 * len(profiles)  # of rounding
-    broad = np.median([np.roll(mean, 1), mean, np.roll(mean, -1)], axis=0)
-    noise = MAD_TO_SIGMA * np.median(abs(np.diff(mean))) / np.sqrt(2)
+    wrapped = np.concatenate([mean[-1:], mean, mean[:1]])
+    broad = mean.clip(np.minimum(wrapped[:-2], wrapped[2:]), np.maximum(wrapped[:-2], wrapped[2:]))  # median of three
+    noise = _MAD_TO_SIGMA * _middle(abs(np.diff(mean))) / np.sqrt(2)
     return Prominence(
-        peak=max(_height(mean, floor), _height(-mean, floor)),
-        broad_peak=_height(broad, max(floor, noise)),
-        signal=min(np.ptp(mean) / max(noise, floor), _HIGHEST),
+        peak=max(_extremes(mean, floor)),
+        broad_peak=_extremes(broad, max(floor, noise))[0],
+        signal=float(min(np.ptp(mean) / max(noise, floor), _HIGHEST)),
     )
 
 
-def _height(profile: NDArray[np.float64], least_scatter: float) -> float:
-    heights = []
+def _extremes(profile: NDArray[np.float64], least_scatter: float) -> tuple[float, float]:
+    """How far a profile rises and how far it falls, over its own scatter."""
+    rise = 0.0
+    fall = 0.0
     for width in {1, max(len(profile) // _WINDOWS_A_TURN, 1)}:
         smooth = _window_means(profile, width)
-        smooth -= np.median(smooth)
-        scatter = max(MAD_TO_SIGMA * np.median(abs(smooth)), least_scatter / np.sqrt(width))
-        heights.append(smooth.max() / scatter)
-    return float(min(max(heights), _HIGHEST))
+        smooth -= _middle(smooth)
+        scatter = max(_MAD_TO_SIGMA * _middle(abs(smooth)), least_scatter / np.sqrt(width))
+        rise = max(rise, smooth.max() / scatter)
+        fall = max(fall, -smooth.min() / scatter)
+    return float(min(rise, _HIGHEST)), float(min(fall, _HIGHEST))
+
+
+def _middle(values: NDArray[np.float64]) -> float:
+    """The upper median, which for so few values is much quicker than NumPy's."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 def _window_means(profiles: NDArray[np.float64], width: int) -> NDArray[np.float64]:
     """The circular running mean of (..., bin) profiles, from each bin on."""
-    sums = np.cumsum(np.concatenate([profiles, profiles[..., :width]], axis=-1), axis=-1)
-    return np.roll(sums[..., width:] - sums[..., :-width], 1, axis=-1) / width
+    sums = np.cumsum(np.concatenate([profiles[..., -1:], profiles, profiles[..., : width - 1]], axis=-1), axis=-1)
+    return (sums[..., width:] - sums[..., :-width]) / width
 
 
 @dataclass(frozen=True)
@@ -98,7 +106,7 @@ def weigh_products(values: NDArray[np.float64], product_axis: int, bin_axis: int
     width = max(bins // _OFF_PULSE_SHARE, 1)
     off_pulse = (_window_means(mean[0], width).argmin() + np.arange(width)) % bins
     mean -= mean[:, off_pulse].mean(axis=1, keepdims=True)
-    noise = MAD_TO_SIGMA * np.median(abs(np.diff(mean)), axis=1) / np.sqrt(2)
+    noise = _MAD_TO_SIGMA * np.median(abs(np.diff(mean)), axis=1) / np.sqrt(2)
 
     window = max(bins // (2 * _WINDOWS_A_TURN), 1)
     pulse = _window_means(mean, window)

@@ -43,6 +43,11 @@ class Grid(abc.ABC):
         """The shape of the pieces that are decoded whole, if there are such."""
         return None
 
+    @property
+    def is_encoded(self) -> bool:
+        """Whether reading a little of it may mean decompressing much."""
+        return self.chunks is not None
+
     @abc.abstractmethod
     def read(self, region: Region, buffer: str | None = None) -> NDArray[Any]:
         """The values of a region. With the name of a `buffer`, they last only until that is next used."""
@@ -90,6 +95,10 @@ class MemoryGrid(Grid):
     @property
     def lazy(self) -> bool:
         return is_lazy(self.array)
+
+    @property
+    def is_encoded(self) -> bool:
+        return self.lazy
 
     def read(self, region: Region, buffer: str | None = None) -> NDArray[Any]:
         values = self.array[region]

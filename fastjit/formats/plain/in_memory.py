@@ -17,8 +17,8 @@ from fastjit.formats.plain.table import ArrayTable
 from fastjit.formats.plain.tables import read_table, without_labels
 from fastjit.formats.plain.variables import Bundle, Variable, bundle_of
 from fastjit.formats.plain.words import column_as_numbers
+from fastjit.masks import without_masks
 from fastjit.naming import Meaning, meaning_of
-from fastjit.profiles.arrays import without_masks
 from fastjit.units import has_unit
 
 _ARRAY = "the array"

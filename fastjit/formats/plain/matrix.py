@@ -19,6 +19,7 @@ from fastjit.formats.plain.variables import Bundle, Variable
 from fastjit.naming import ZAPPING, Meaning, Role, meaning_of
 
 _NUMBERED_NAME = re.compile(r"(\D*?)((?:(?<!\w)-)?\d+\.?\d*(?:e[-+]?\d+)?)(\D*)", re.IGNORECASE)
+_MAY_BE_BINS = (Role.UNKNOWN, Role.VALUE)
 _UNUSED = (Role.UNKNOWN, Role.VALUE, Role.PRODUCT, Role.ERROR)  # beside the bins, such columns say nothing
 
 
@@ -49,7 +50,7 @@ def find_family(headings: tuple[Meaning, ...]) -> Family | None:
 def read_matrix(sheet: Sheet) -> Bundle:
     table = sheet.table
     family = find_family(table.headings)
-    unnamed = [column for column, heading in enumerate(table.headings) if heading.role in (Role.UNKNOWN, Role.VALUE)]
+    unnamed = [column for column, heading in enumerate(table.headings) if heading.role in _MAY_BE_BINS]
     candidates = list(family.numbers) if family else unnamed
     guessed = _label_columns(head_of(table)[:, candidates])
     values = [column for index, column in enumerate(candidates) if index not in guessed]

@@ -45,9 +45,13 @@ class NpyGrid(Grid):
         return open_input(self.path)
 
     def read(self, region: Region, buffer: str | None = None) -> NDArray[Any]:
-        if self.fortran_order and self.size and self.ndim > 1:
+        sizes = tuple(map(length, region))
+        scattered = self.ndim > 1 and (self.fortran_order or (buffer is None and sizes[1:] != self.shape[1:]))
+        if scattered and self.size:  # a system call for each small piece would cost more than mapping the file
             try:
-                mapped = np.memmap(self.path, self.dtype, "r", self.start, self.shape, order="F")
+                mapped = np.memmap(
+                    self.path, self.dtype, "r", self.start, self.shape, order="F" if self.fortran_order else "C"
+                )
             except (OSError, ValueError) as error:
                 raise InputError(f"{self.path}: it cannot be read any more ({error}); copy it again.") from None
             return np.array(mapped[region], order="C")

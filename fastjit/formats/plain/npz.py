@@ -36,6 +36,10 @@ class MemberGrid(NpyGrid):
     member: Member
     checked: bool = False
 
+    @property
+    def is_encoded(self) -> bool:
+        return self.member.deflated
+
     def open(self) -> IO[bytes]:
         return cast(IO[bytes], Inflating(self.member)) if self.member.deflated else super().open()
 
@@ -46,9 +50,11 @@ class MemberGrid(NpyGrid):
 
     def read(self, region: Region, buffer: str | None = None) -> NDArray[Any]:
         self.check()
-        if self.member.deflated and self.fortran_order:
+        if not self.member.deflated:
+            return super().read(region, buffer)
+        if self.fortran_order:
             return self._read_in_order(self.shape[::-1], region[::-1], buffer).T
-        return super().read(region, buffer)
+        return self._read_in_order(self.shape, region, buffer)
 
     def can_step_along(self, axis: int) -> bool:
         slower = self.shape[axis + 1 :] if self.fortran_order else self.shape[:axis]

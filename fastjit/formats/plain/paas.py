@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 
 import numpy as np
-import scipy.special
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
@@ -57,6 +56,8 @@ def _components(path: Path) -> NDArray[np.float64] | None:
 
 def _concentration(width: float) -> float:
     """The κ for which 1 − I₁(κ)/I₀(κ) = (2π width)²."""
+    import scipy.special  # slow to import, and seldom needed
+
     low, high = 1e-9, 1e15
     for _ in range(64):
         middle = np.sqrt(low * high)

@@ -17,7 +17,7 @@ def is_matrix(table: Table) -> bool:
     """Whether it is too wide for a list of bins, or its headings do not name a column of values."""
     if table.columns < MIN_BINS:
         return False
-    named_values = any(heading.role in (Role.VALUE, Role.PRODUCT) for heading in table.headings)
+    named_values = any(heading.name and heading.role in (Role.VALUE, Role.PRODUCT) for heading in table.headings)
     return not named_values or find_family(table.headings) is not None
 
 
