@@ -6,6 +6,7 @@ import numpy as np
 
 from fastjit.figures.findings import Finding, finding
 from fastjit.figures.source import Source
+from fastjit.formats.outputs.tim import system_flag
 from fastjit.pulses.pulses import Pulses
 from fastjit.results.estimate import Unsupported
 from fastjit.studies.noise_model.likelihood import fit_noise_model
@@ -47,5 +48,10 @@ def _par_text(pulses: Pulses, subbands: SubbandToas) -> str | None:
     if not (model.efac or model.equad or model.ecorr):
         return None
     return noise_par_text(
-        model, observation.period, observation.header.gate, subbands.group_pulses, pulses.plan.subbands
+        model,
+        observation.period,
+        observation.header.gate,
+        subbands.group_pulses,
+        pulses.plan.subbands,
+        system_flag(observation.header),
     )
