@@ -143,6 +143,15 @@ def test_a_scheduler_that_dies_stops_the_command_with_advice(vela, run, tmp_path
     assert code == 1 and "scheduler has gone" in err and "to resume" in err
 
 
+def test_each_task_of_a_map_can_be_an_analysis(scheduler, tmp_path):
+    files = [tmp_path / f"{seed}.npy" for seed in range(3)]  # more than the cluster has threads
+    for count, file in enumerate(files, 40):
+        np.save(file, pulses(count, 64, [(0.5, 0.03, 0.3, 0.3)], 0.02))
+    with distributed.Client(scheduler) as client:
+        mapped = [future.result(timeout=120) for future in client.map(fastjit.analyze, files)]
+    assert all(same_results(one, fastjit.analyze(file)) for one, file in zip(mapped, files, strict=True))
+
+
 def test_a_local_cluster_listens_on_loopback_only(vela, vela_results):
     with cluster_client(2, None):
         assert same_results(fastjit.analyze(vela, per_channel=True), vela_results)

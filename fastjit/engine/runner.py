@@ -20,10 +20,9 @@ from typing import Any
 
 import dask
 import dask.threaded
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is limited too)
 from dask.delayed import Delayed
-from threadpoolctl import ThreadpoolController
 
+from fastjit.engine.blas import serial_blas
 from fastjit.engine.cluster import watching_workers
 from fastjit.formats.core.cube import Cube
 from fastjit.threads import thread_count
@@ -58,14 +57,21 @@ def _delay(function: Callable[..., Any], name: str, inputs: Sequence[Any]) -> De
     return dask.delayed(function, name=name, traverse=False)(*inputs, dask_key_name=f"{name}-{uuid.uuid4().hex}")
 
 
-@functools.cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
 def _with_serial_blas(function: Callable[..., Any], *inputs: Any) -> Any:
-    _blas().limit(limits=1)  # not undone here, since other threads of a worker may rely on it
-    return function(*inputs)
+    with serial_blas():
+        return function(*inputs)
+
+
+def _in_dask_task() -> bool:
+    if "distributed" not in sys.modules:
+        return False
+    import distributed
+
+    try:
+        distributed.get_worker()
+    except ValueError:
+        return False
+    return True
 
 
 def current_client() -> Any:
@@ -87,10 +93,12 @@ class Runner(contextlib.ExitStack):
         super().__init__()
         self.seconds: dict[str, float] = defaultdict(float)  # the wall time of each stage
         self._progress = progress or (lambda *_: None)
+        if threads is None and _in_dask_task():  # tasks that waited for tasks could fill every worker
+            threads = 1
         self._client: Any = current_client() if threads is None else None
         if self._client:
             self.enter_context(watching_workers(self._client))
-        self.enter_context(_blas().limit(limits=1))
+        self.enter_context(serial_blas())
         self._threads = thread_count(threads)
         self._pool = ThreadPoolExecutor(self._threads, "fastjit")
         self.callback(self._pool.shutdown, cancel_futures=True)  # no task may outlive its folder
