@@ -11,6 +11,8 @@ MAX_BINS = 2**17
 MAX_ROWS = 2**25  # 14 hours of the fastest pulsar
 MAX_CHANNELS = 2**16
 MAX_ROW_VALUES = 2**28  # channels × bins
+MAX_MATRIX_CHANNELS = 4096  # that are correlated with each other, which then takes about 1 GB
+MAX_SUBBANDS = 2048  # of an analysis, whose fits across the band take a time that grows as their cube
 MAX_POLARISATIONS = 4
 MAX_COMPONENTS = 128  # of a model, whose predictions take every pair; the most complex profiles need about 20
 MAX_FOLDED_TURNS = 2**25
@@ -35,6 +37,19 @@ def check_channels(name: str, channels: int, bins: int, polarisations: int) -> N
     if channels * bins > MAX_ROW_VALUES:
         raise InputError(
             f"{name}: {channels} channels of {bins} bins make over {MAX_ROW_VALUES} values a row; use fewer of either."
+        )
+
+
+def check_matrices(name: str, subbands: int, channels: int) -> None:
+    """Refuse to correlate more subbands, or channels, than the memory can hold the pairs of."""
+    if subbands > MAX_SUBBANDS:
+        raise InputError(
+            f"{name}: {subbands} subbands are too many to correlate; give --subbands {MAX_SUBBANDS} or fewer."
+        )
+    if channels > MAX_MATRIX_CHANNELS:
+        raise InputError(
+            f"{name}: --per-channel correlates up to {MAX_MATRIX_CHANNELS} channels, and there are {channels}; "
+            "choose fewer with --band, or use --subbands instead."
         )
 
 

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastjit.errors import InputError
 from fastjit.jobs import method_inputs
 from fastjit.jobs.one_study import prepared, run_alone
+from fastjit.limits import MAX_MATRIX_CHANNELS
 from fastjit.pulses.interference.ripple import RippleLine
 from fastjit.reducers.pairs import PairMoments
 from fastjit.results.estimate import Estimate, Unsupported
@@ -144,7 +146,12 @@ def find_ripple(
 
 def correlate_toas(toa: ArrayLike) -> NDArray[np.float64]:
     """Pearson's (subband, subband) matrix of (group, subband) residuals, each pair over the rows that are not NaN."""
-    return PairMoments.of(method_inputs.toa_table(toa, 1.0)[0]).correlation
+    residuals = method_inputs.toa_table(toa, 1.0)[0]
+    if residuals.shape[1] > MAX_MATRIX_CHANNELS:
+        raise InputError(
+            f"toa has {residuals.shape[1]} columns; give (group, subband) with up to {MAX_MATRIX_CHANNELS}."
+        )
+    return PairMoments.of(residuals).correlation
 
 
 def fit_noise_model(toa: ArrayLike, error: ArrayLike) -> likelihood.NoiseModel:

@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import pickle
 import resource
 import shutil
 import signal
@@ -16,9 +17,11 @@ from archives import write_psrfits
 from folders import contents, same_results
 from reference import gaussian, pulses
 from search_files import polyco_entry, write_presto
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastjit
 from fastjit.cli.main import main
+from fastjit.engine.runner import Runner
 from fastjit.formats.outputs import folder as output
 
 # Runs a command that signals itself once a function has been called some number of times.
@@ -276,6 +279,7 @@ def test_a_store_is_not_replaced_by_its_own_dataset(folder):
 
 
 JOBS = {
+    "analyze": lambda source, **options: fastjit.analyze(source, output="out", **options),
     "convert": lambda source, **options: fastjit.convert(source, "out", **options),
     "toas": lambda source, **options: fastjit.toas(source, "t.npy", output="out", **options),
     "table": lambda source, **options: fastjit.toas(source, "t.npy", **options),
@@ -328,6 +332,40 @@ def test_a_refusal_keeps_the_work_that_was_saved(folder, run):
     assert code == 0 and "Resuming" in err
 
 
+def test_results_that_were_overwritten_are_stale(folder):
+    results = fastjit.analyze("p", output="out", report=False)
+    fastjit.write_report("out")  # which adds to them, and replaces nothing
+    unopened = fastjit.open_results("out")
+    unread = results["toa"]
+    figure = results.figures[0]
+    assert pickle.loads(pickle.dumps(results))["snr"].values.size == 48
+    fastjit.analyze("p", output="out", report=False, overwrite=True, group=2)
+    for use in (
+        lambda: unread.values,
+        lambda: unopened["toa"],
+        lambda: results.text("noise.par"),
+        lambda: results.plot(figure),
+        lambda: fastjit.write_csv(results, "a.csv"),
+        lambda: fastjit.write_report(results, "a.html"),
+    ):
+        with pytest.raises(fastjit.InputError, match="replaced or removed"):
+            use()
+    assert fastjit.open_results("out")["toa"].values.size == 48
+
+
+def test_blas_gets_its_threads_back_after_jobs_that_overlap():
+    def counts():
+        return {entry["num_threads"] for entry in threadpool_info() if entry["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        first = Runner(1, None)
+        second = Runner(1, None)
+        first.close()
+        assert counts() == {1}
+        second.close()
+        assert counts() == {2}
+
+
 def test_a_killed_toas_leaves_nothing(folder):
     before = contents(folder)
     command = "toas", "p", "--template", "t.npy", "-o", "a.tim"
@@ -335,7 +373,7 @@ def test_a_killed_toas_leaves_nothing(folder):
     assert contents(folder) == before
 
 
-@pytest.mark.parametrize("command", ["convert p", "toas p --template t.npy", "template p"])
+@pytest.mark.parametrize("command", ["analyze p --no-report", "convert p", "toas p --template t.npy", "template p"])
 def test_an_output_may_start_with_a_tilde(command, folder, run, monkeypatch):
     monkeypatch.setenv("HOME", str(folder / "p"))
     assert run(*command.split(), "-o", "~/out")[0] == 0

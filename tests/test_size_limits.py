@@ -1,9 +1,10 @@
 """Sizes that would exhaust the memory are refused before any work starts."""
 
+import numpy as np
 import pytest
 
 import fastjit
-from fastjit.limits import MAX_COMPONENTS
+from fastjit.limits import MAX_COMPONENTS, MAX_MATRIX_CHANNELS, MAX_SUBBANDS
 
 
 def test_a_model_of_too_many_components_is_refused(tmp_path, run):
@@ -14,3 +15,11 @@ def test_a_model_of_too_many_components_is_refused(tmp_path, run):
     (tmp_path / "a.toml").write_text("[[components]]\nphase = 0.5\nwidth = 0.01\n" * 3000)
     code, _, err = run("predict", tmp_path / "a.toml")
     assert code == 2 and "a.toml: it has 3000 components" in err
+
+
+@pytest.mark.parametrize("option", [["--per-channel"], ["--subbands", MAX_SUBBANDS + 1]])
+def test_matrices_of_too_many_channels_are_refused(option, tmp_path, run):
+    np.save(tmp_path / "a.npy", np.ones((2, MAX_MATRIX_CHANNELS + 1, 16), "f4"))
+    code, _, err = run("analyze", tmp_path / "a.npy", *option, "-o", tmp_path / "out")
+    assert code == 2 and "correlate" in err and option[0] in err
+    assert not (tmp_path / "out").exists()

@@ -10,13 +10,17 @@ from typing import Any
 
 from fastjit.engine.plan import Plan
 from fastjit.engine.runner import Progress, Runner
+from fastjit.formats.core.cube import length
 from fastjit.formats.core.index_lists import IndexList, IndexRange
 from fastjit.formats.core.selection import selection_of
+from fastjit.formats.core.sources import sources_of
 from fastjit.formats.core.stamps import RESULTS
+from fastjit.formats.core.watching import unchanged
 from fastjit.formats.opening import open_observation
 from fastjit.formats.outputs.folder import output_folder
 from fastjit.jobs.choosing import make_choices
 from fastjit.jobs.time_budget import time_budget
+from fastjit.limits import check_matrices
 from fastjit.notebook.results import Results, open_results
 from fastjit.profiles.on_pulse import PhaseRanges
 from fastjit.pulses.choices import Choices
@@ -72,6 +76,8 @@ def analyze(
     observation = open_observation(observation, rows=rows, zap_rows=zap_rows, zap_channels=zap_channels)
     selection = selection_of(observation)
     plan = Plan.make(observation, band, subbands, group, per_channel)
+    check_matrices(observation.name, plan.subbands, length(plan.channels) if per_channel else 0)
+    sources = observation.sources + sources_of(template)
     choices = make_choices(plan, template, exclude_rfi=exclude_rfi, arrival_bins=arrival_bins, on_pulse=on_pulse)
     if template is not None:
         template = os.fspath(template) if isinstance(template, str | os.PathLike) else "an array"
@@ -92,7 +98,9 @@ def analyze(
     with contextlib.ExitStack() as stack:
         job = None
         if output is not None:
-            job = stack.enter_context(output_folder(output, RESULTS, _identity(plan, options, choices), overwrite))
+            identity = _identity(plan, options, choices)
+            job = stack.enter_context(output_folder(output, RESULTS, identity, overwrite, sources))
+        stack.enter_context(unchanged(observation))
         runner = stack.enter_context(Runner(threads, progress))
         scratch = job.scratch if job else stack.enter_context(runner.scratch_folder(scratch_bytes(plan)))
         writer = ResultsWriter(job.staging if job else None)

@@ -33,7 +33,9 @@ def write_csv(
     name = "the results" if isinstance(results, Results) else os.fspath(results)
     results = results if isinstance(results, Results) else open_results(results)
     variables = [variables] if isinstance(variables, str) else variables
-    home = stored_of(results).folder
+    stored = stored_of(results)
+    stored.check_current()
+    home = stored.folder
     sources = sources_of(*(home / file for file in results.summary["files"])) if home else ()
     with output_file(output, overwrite, sources) as file:
         try:

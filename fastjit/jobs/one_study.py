@@ -11,6 +11,7 @@ from fastjit.engine.plan import Plan
 from fastjit.engine.runner import Runner
 from fastjit.errors import InputError
 from fastjit.formats.core.observation import Observation
+from fastjit.formats.core.watching import unchanged
 from fastjit.jobs.choosing import make_choices
 from fastjit.jobs.method_inputs import as_observation
 from fastjit.pulses.prepare import prepare, scratch_bytes
@@ -36,7 +37,7 @@ def prepared(
     plan = Plan.make(observation, None, None, None, per_channel=False, pulses_per_row=pulses_per_row)
     choices = make_choices(plan, template, arrival_bins=arrival_bins)
     threads = None if observation.cube.stored or observation.cube.lazy else thread_count(None)
-    with Runner(threads, None) as runner, runner.scratch_folder(scratch_bytes(plan)) as scratch:
+    with unchanged(observation), Runner(threads, None) as runner, runner.scratch_folder(scratch_bytes(plan)) as scratch:
         yield prepare(plan, choices, runner, scratch)
 
 

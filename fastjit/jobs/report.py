@@ -31,10 +31,12 @@ def write_report(
     if figures not in (None, "pdf", "png"):
         raise InputError(f"Figures cannot be saved as {figures!r}; choose 'pdf' or 'png'.")
     stored = stored_of(results)
+    stored.check_current()
     home = stored.folder
     if not (place := output or home):
         raise InputError("These results are only in memory; give an output folder for their report.")
-    folder, page = Path(place), REPORT
+    folder = Path(place).expanduser()
+    page = REPORT
     if output and folder.suffix.lower() == ".html" and not folder.is_dir():
         folder, page = folder.parent, folder.name
     if home and folder.resolve() == home.resolve():

@@ -3,13 +3,12 @@
 import contextlib
 import json
 import os
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
 from fastjit.errors import InputError
-from fastjit.formats.core.files import whole_file
-from fastjit.formats.outputs.folder import WORK_FOLDER, lock_folder
+from fastjit.formats.core.files import WORK_FOLDER, whole_file
+from fastjit.formats.outputs.folder import clear_unless_interrupted, lock_folder
 from fastjit.formats.stores.chunks import is_url
 from fastjit.results.stored import SUMMARY, StoredResults
 
@@ -24,8 +23,7 @@ def locked_results(folder: Path) -> Iterator[StoredResults]:
                 raise InputError(f"{folder}: analyze was stopped while it replaced these results; run it again.")
             yield StoredResults.open(folder)
         finally:
-            if not any(entry.is_dir() for entry in work.iterdir()):  # an interrupted job is kept, to resume
-                shutil.rmtree(work, ignore_errors=True)
+            clear_unless_interrupted(work)
 
 
 def add_to_results(results: StoredResults, files: dict[str, bytes]) -> None:

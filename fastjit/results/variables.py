@@ -26,6 +26,7 @@ class Variables:
                 self._arrays = json.load(file)["consolidated_metadata"]["metadata"]
             self.shapes = {name: tuple(array["shape"]) for name, array in self._arrays.items()}
         except (OSError, ValueError, KeyError, TypeError):
+            results.check_current()
             raise self._damaged("zarr.json") from None
 
     def read(self, name: str, step: int = 1, columns: Any = ...) -> NDArray[Any]:
@@ -61,6 +62,7 @@ class Variables:
             except (FileNotFoundError, KeyError):  # in Zarr, a chunk of nothing but the fill value is left out
                 yield np.broadcast_to(np.array(array["fill_value"], dtype), chunk)
             except (OSError, ValueError):
+                self._results.check_current()
                 raise self._damaged(key) from None
 
     def _damaged(self, key: str) -> InputError:

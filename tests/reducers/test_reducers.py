@@ -38,7 +38,8 @@ def test_correlations_are_pairwise_complete(cuts, missing):
     values = 1e5 + rng.normal(size=(90, 6)) + rng.normal(size=(90, 1))
     values[rng.random(values.shape) < missing] = values[:, 2] = np.nan
     total = merged([PairMoments.of(part) for part in np.split(values, cuts)])
-    np.testing.assert_allclose(total.correlation, reference.pairwise_correlation(values), atol=1e-8)
+    for moments in (total, PairMoments.of_parts(np.split(values, cuts), 6)):
+        np.testing.assert_allclose(moments.correlation, reference.pairwise_correlation(values), atol=1e-8)
 
 
 @given(cuts)

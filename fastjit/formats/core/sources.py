@@ -69,8 +69,11 @@ def _path_of(thing: Any) -> str | os.PathLike[str] | None:
     return None
 
 
-def check_not_inputs(targets: Iterable[Path], sources: Iterable[Source]) -> None:
-    """Refuse to replace a file or folder that is a source, lies in one, or holds one."""
+def check_not_inputs(targets: Iterable[Path], sources: Iterable[Source], own_folder: Path | None = None) -> None:
+    """Refuse to replace a file or folder that is a source, lies in one, or holds one.
+
+    The targets are no part of a store in which their `own_folder` was merely put.
+    """
     existing = {target: target.resolve() for target in targets if target.exists()}
     if not existing:
         return
@@ -81,6 +84,8 @@ def check_not_inputs(targets: Iterable[Path], sources: Iterable[Source]) -> None
         real = folder.resolve()
         holders.update([real, *real.parents])
     identities.discard(None)
+    if own_folder:
+        identities -= {_identity(outer) for outer in own_folder.resolve().parents}
     for target, real in existing.items():
         if real in holders or any(_identity(place) in identities for place in (real, *real.parents)):
             raise InputError(f"{target}: it is one of the inputs, or a part of one; choose another -o.")

@@ -113,7 +113,7 @@ def _earlier_output(folder: Path, kind: str) -> list[str]:
 
 
 def _check_replacing(folder: Path, kind: str, earlier: list[str], overwrite: bool, sources: Iterable[Source]) -> None:
-    check_not_inputs([folder / name for name in earlier], sources)
+    check_not_inputs([folder / name for name in earlier], sources, folder)
     if earlier and not overwrite:
         raise InputError(f"{folder}: it already holds {kind}; add --overwrite to replace them, or choose another -o.")
     foreign = _names_in(folder) - set(earlier)

@@ -27,6 +27,8 @@ from fastjit.studies.channels.result import ChannelToas
 from fastjit.studies.study import Sweeping, Topic, figure, study
 
 _NOT_ASKED = Unsupported("it needs analyze --per-channel")
+#: With more, the matrices of the batches in flight would fill the memory, so one set is summed in place.
+_MOST_MERGED_CHANNELS = 1024
 
 
 @figure("channels", "Correlation between channels")
@@ -59,9 +61,13 @@ def compare_channels(pulses: Pulses, acfs: AcfComparison) -> Sweeping[ChannelToa
         unknown = InParts(shape)
         return ChannelToas(toa=unknown, toa_error=unknown, snr=unknown, correlation=InParts((channels, channels)))
 
-    phasors, faint = yield from Sweep(fits, functools.partial(_sum_phasors, mean.drift))
+    phasors, faint, power = yield from Sweep(fits, functools.partial(_sum_channels, mean.drift))
     centres = np.angle(phasors.value) / (2 * np.pi)
-    moments, power = yield from Sweep(fits, functools.partial(_sum_pairs, mean.drift, centres))
+    if channels <= _MOST_MERGED_CHANNELS:
+        moments = yield from Sweep(fits, functools.partial(_sum_pairs, mean.drift, centres))
+    else:
+        residuals = fits.stream(functools.partial(_trusted_residuals, mean.drift, centres))
+        moments = PairMoments.of_parts(residuals, channels)
 
     # A template from the survey lies at a slightly different phase from the final one.
     offset = 0.0
@@ -84,18 +90,22 @@ def compare_channels(pulses: Pulses, acfs: AcfComparison) -> Sweeping[ChannelToa
     )
 
 
-def _sum_phasors(drift: Drift, batch: ChannelBatch) -> tuple[Total, Total]:
-    """Σ exp(2πi toa) over each channel's trusted TOAs, whose angle is their mean across the wrap; and the faint."""
+def _sum_channels(drift: Drift, batch: ChannelBatch) -> tuple[Total, Total, Total]:
+    """Σ exp(2πi toa) over each channel's trusted TOAs, whose angle is their mean; the faint; and the power spectra."""
     angle = (2 * np.pi * wrap(batch.toa - drift.at(batch.pulse_number[:, None]))).astype(np.float32)
     trusted = batch.snr >= MIN_SNR
     real = np.cos(angle).sum(axis=0, where=trusted, dtype=np.float64)
     imaginary = np.sin(angle).sum(axis=0, where=trusted, dtype=np.float64)
-    return Total(real + 1j * imaginary), Total(np.sum(batch.snr < MIN_SNR))
+    return Total(real + 1j * imaginary), Total(np.sum(batch.snr < MIN_SNR)), Total(batch.power)
 
 
-def _sum_pairs(drift: Drift, centres: NDArray[np.float64], batch: ChannelBatch) -> tuple[PairMoments, Total]:
+def _trusted_residuals(drift: Drift, centres: NDArray[np.float64], batch: ChannelBatch) -> NDArray[np.float64]:
     residuals = wrap(batch.toa - centres - drift.at(batch.pulse_number[:, None]))
-    return PairMoments.of(np.where(batch.snr >= MIN_SNR, residuals, np.nan)), Total(batch.power)
+    return np.where(batch.snr >= MIN_SNR, residuals, np.nan)
+
+
+def _sum_pairs(drift: Drift, centres: NDArray[np.float64], batch: ChannelBatch) -> PairMoments:
+    return PairMoments.of(_trusted_residuals(drift, centres, batch))
 
 
 def _moved_toas(offset: float, batch: ChannelBatch) -> NDArray[np.float32]:
