@@ -1,5 +1,8 @@
 """Sizes that would exhaust the memory are refused before any work starts."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -23,3 +26,10 @@ def test_matrices_of_too_many_channels_are_refused(option, tmp_path, run):
     code, _, err = run("analyze", tmp_path / "a.npy", *option, "-o", tmp_path / "out")
     assert code == 2 and "correlate" in err and option[0] in err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_refusal_does_not_wait_for_numba(tmp_path):
+    np.save(tmp_path / "a.npy", np.ones((2, MAX_MATRIX_CHANNELS + 1, 16), "f4"))
+    script = "import sys; from fastjit.cli.main import main; print(main(sys.argv[1:]), 'numba' in sys.modules)"
+    command = [sys.executable, "-c", script, "analyze", tmp_path / "a.npy", "--per-channel", "-o", tmp_path / "out"]
+    assert subprocess.run(command, capture_output=True, text=True).stdout == "2 False\n"

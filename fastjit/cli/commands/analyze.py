@@ -45,9 +45,15 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from fastjit.cli import findings, tables
+    from fastjit.limits import check_matrices
 
     observation = shared.open_input(options)
+    channels = observation.channels_in(options.band)
+    # analyze checks this too, but only after seconds of imports.
+    check_matrices(observation.name, options.subbands or 1, (channels.stop - channels.start) * options.per_channel)
+
+    from fastjit.cli import findings, tables
+
     names = "template", "band", "subbands", "group", "per_channel", "exclude_rfi", "arrival_bins", "profile"
     chosen = {name: getattr(options, name) for name in names}
     with shared.job(options) as job:

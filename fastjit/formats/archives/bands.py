@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 from fastjit.formats.archives.ordering import pulse_numbers, seconds_after
-from fastjit.formats.archives.recut import RecutCube
 from fastjit.formats.core.cube import Calibration, Cube, Shape, length, reused_buffer, within
 from fastjit.formats.core.dispersion import dispersion_delay
 from fastjit.formats.core.observation import SECONDS_PER_DAY, Header, Observation, Rows
@@ -157,7 +156,7 @@ def join_bands(bands: list[Observation]) -> Observation:
     remarks = list(dict.fromkeys(remark for band in bands for remark in band.remarks))
     if lacking := int(np.any([part.row == _ABSENT for part in parts], axis=0).sum()):
         remarks.append(f"The files hold {len(bands)} parts of the band; {lacking} rows lack a part, which is zapped.")
-    if any(isinstance(part.cube, RecutCube) for part in parts):
+    if any(part.cube is not band.cube for part, band in zip(parts, bands, strict=True)):
         remarks.append(
             "The parts of the band start their rows at different instants, so they are cut again where the first "
             "is. Where that runs into a gap or past an end, they count as zapped."
@@ -284,5 +283,7 @@ def _part(band: Observation, own: Rows, rows: Rows, place: NDArray[np.int64], ch
     cube = band.cube
     lag = -round(np.median(turns) * band.bins)
     if lag and band.pulses > 1 and band.pulses_per_row == 1 and band.header.gate == 1 and band.header.cut_together:
+        from fastjit.formats.archives.recut import RecutCube  # Numba is slow to import
+
         cube = RecutCube.of(cube, band.rows.pulse_number, lag)
     return Part(cube, channels, _frequency(band), row, late)
