@@ -120,8 +120,8 @@ def _frequency_index(model: Model) -> float:
 
 
 def jitter(trial: Trial) -> Truth:
-    """That of the band's sum, without scintillation."""
-    return None if trial.model.changes else _jitter(trial.model)
+    """Without scintillation, and at the band's centre if it follows a power of frequency."""
+    return None if trial.model.changes else _jitter(dataclasses.replace(trial.model, jitter_index=0.0))
 
 
 def one_hour_jitter(trial: Trial) -> Truth:
@@ -129,7 +129,9 @@ def one_hour_jitter(trial: Trial) -> Truth:
     model = trial.model
     if model.pulses_per_row == 1:
         return None
-    return _jitter(model) * model.period * math.sqrt(model.period / expected.HOUR)
+    return (
+        _jitter(dataclasses.replace(model, jitter_index=0.0)) * model.period * math.sqrt(model.period / expected.HOUR)
+    )
 
 
 def model_jitter(trial: Trial) -> Truth:

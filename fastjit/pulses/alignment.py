@@ -43,6 +43,9 @@ def align(
     if rough.template is None:
         return rough
     drift = refit_drift(time_sums(profiles, pulse_number, rough, len(profiles)), rough)
+    if drift.curvature:  # the first template was blurred by the bend
+        better = _describe(profiles, pulse_number, drift, given, window)
+        drift = refit_drift(time_sums(profiles, pulse_number, better, len(profiles)), better)
     return _describe(profiles, pulse_number, drift, given, window)
 
 

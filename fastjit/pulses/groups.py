@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import abc
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -33,10 +34,8 @@ class GroupProfiles:
 
 
 @dataclass(frozen=True)
-class Groups:
+class Groups(abc.ABC):
     cube: SummedCube
-    stretches: Stretches
-    drift: Drift
 
     stage = "Measuring subbands"
 
@@ -61,14 +60,23 @@ class Groups:
         plan = self.cube.plan
         batch_rows = length(plan.batches[0]) * length(plan.blocks[0])
         size = min(batch_rows // plan.group, _TASK_SAMPLES // (plan.subbands * plan.observation.bins))
-        make_task = self._from_stretches if plan.subbands == 1 else self._from_blocks
         return [
-            make_task(groups, [sweep.for_part(groups) for sweep in sweeps])
+            self._task(groups, [sweep.for_part(groups) for sweep in sweeps])
             for groups in cut(slice(0, plan.groups), max(size, 1))
         ]
 
-    def _from_blocks(self, groups: slice, functions: list[Callable[[GroupProfiles], Any]]) -> Delayed:
-        """The pass summed these with its provisional drift, so each is shifted by what that left."""
+    @abc.abstractmethod
+    def _task(self, groups: slice, functions: list[Callable[[GroupProfiles], Any]]) -> Delayed:
+        """One that gives what each function makes of these groups."""
+
+
+@dataclass(frozen=True)
+class SubbandGroups(Groups):
+    """The pass summed these with its provisional drift, so each is shifted by what that left of the final one."""
+
+    drift: Drift
+
+    def _task(self, groups: slice, functions: list[Callable[[GroupProfiles], Any]]) -> Delayed:
         plan = self.cube.plan
         assert self.cube.provisional
         left = self.drift.at(self.centres[groups]) - self.cube.provisional.drift.at(self.centres[groups])
@@ -78,8 +86,14 @@ class Groups:
         work = functools.partial(_sweep_block_sums, functions, groups, first_groups, left)
         return task(work, *(self.cube.checkpoints[block] for block in blocks))
 
-    def _from_stretches(self, groups: slice, functions: list[Callable[[GroupProfiles], Any]]) -> Delayed:
-        """One subband is the whole band, whose rows are aligned already."""
+
+@dataclass(frozen=True)
+class BandGroups(Groups):
+    """One subband is the whole band, whose rows are aligned already."""
+
+    stretches: Stretches
+
+    def _task(self, groups: slice, functions: list[Callable[[GroupProfiles], Any]]) -> Delayed:
         plan = self.cube.plan
         members = []
         stored = []

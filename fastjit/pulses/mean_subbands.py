@@ -17,6 +17,7 @@ from fastjit.pulses.sweeps import Sweep, run_sweeps
 from fastjit.reducers.sums import Total
 
 _FEWEST_PROFILES = 16  # from which the colour of a subband's noise is measured
+_LEAST_EVOLUTION = 1e-4  # of the peak: any less is rounding
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,12 @@ class MeanSubbands:
     portrait: NDArray[np.float64]  # (subband, bin), with peaks of 1; NaN where there is no pulse
     given: list[Template] | None  # the same, if it came from the user
     noise: Noise  # of one subband
+
+    @property
+    def evolves(self) -> bool:
+        """Whether the portrait differs from one subband to another."""
+        live = self.portrait[np.isfinite(self.portrait[:, 0])]
+        return len(live) > 1 and bool(np.ptp(live, axis=0).max() > _LEAST_EVOLUTION)
 
     @classmethod
     def of(cls, groups: Groups, mean: MeanPulse, given: Portrait | None) -> MeanSubbands:

@@ -24,5 +24,9 @@ class Pattern:
 
     def subtract_from(self, aligned: NDArray[Any]) -> None:
         """Change (row, bin) profiles in place. They must be those of `for_rows`."""
+        aligned -= self.in_rows(aligned)
+
+    def in_rows(self, aligned: NDArray[Any]) -> NDArray[np.float32]:
+        """(row, bin): what those rows hold of it."""
         amounts = self.amounts if self.scale is None else self.amounts * (aligned @ self.scale)[:, None]
-        aligned -= amounts @ self.shapes
+        return amounts @ self.shapes

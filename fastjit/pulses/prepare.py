@@ -14,7 +14,7 @@ from fastjit.engine.runner import Runner
 from fastjit.pulses.alignment import Alignment
 from fastjit.pulses.channel_fits import ChannelFits
 from fastjit.pulses.choices import Choices
-from fastjit.pulses.groups import Groups
+from fastjit.pulses.groups import BandGroups, SubbandGroups
 from fastjit.pulses.interference.rfi import RfiDetector
 from fastjit.pulses.interference.search import examine_stretch, find_interference, fit_detector, score_rows
 from fastjit.pulses.mean_pulse import MeanPulse
@@ -22,6 +22,7 @@ from fastjit.pulses.mean_subbands import MeanSubbands
 from fastjit.pulses.patterns import Pattern
 from fastjit.pulses.pulses import Pulses, with_zapped
 from fastjit.pulses.sample import take_sample
+from fastjit.pulses.scintillation import Scintillation, find_scintillation
 from fastjit.pulses.stretches import Stretch, Stretches
 from fastjit.pulses.summed_cube import Provisional, SummedCube
 from fastjit.pulses.survey import served_well, survey
@@ -55,7 +56,7 @@ def prepare(plan: Plan, choices: Choices, runner: Runner, scratch: Path | None) 
         final = Provisional(mean.drift, mean.template if plan.per_channel else None, choices.portrait)
         cube = SummedCube.read(cube.plan, runner, final, scratch)
 
-    groups = Groups(cube, aligned.stretches, mean.drift)
+    groups = SubbandGroups(cube, mean.drift) if plan.subbands > 1 else BandGroups(cube, aligned.stretches)
     channel_template = cube.provisional and cube.provisional.template
     return Pulses(
         choices=choices,
@@ -68,6 +69,7 @@ def prepare(plan: Plan, choices: Choices, runner: Runner, scratch: Path | None) 
         sums=aligned.sums,
         variance=aligned.variance,
         interference=interference,
+        scintillation=aligned.scintillation,
     )
 
 
@@ -84,12 +86,19 @@ class _Aligned:
     variance: NDArray[np.float64]  # (row,)
     detector: RfiDetector | None
     row_score: NDArray[np.float64]  # (row,)
+    scintillation: Scintillation | None
 
 
 def _align(cube: SummedCube, surveyed: Alignment | None, choices: Choices, scratch: Path | None) -> _Aligned:
     """Find the drift and take it out. The first sweep then sums the rows, and examines them for interference."""
     sample = take_sample(cube, surveyed, choices)
     patterns: list[Pattern] = []
+    scintillation = None
+    if cube.plan.subbands > 1:
+        scintillation = find_scintillation(SubbandGroups(cube, sample.alignment.drift), sample.mean(choices.template))
+    if scintillation and scintillation.pattern:
+        patterns.append(scintillation.pattern)
+        sample = sample.with_drift(scintillation.drift)
     with cube.runner.timing("Solving"):
         detector = fit_detector(sample.profiles, choices.window)
     stretches = Stretches.align(cube, sample.alignment, patterns, scratch)
@@ -102,7 +111,15 @@ def _align(cube: SummedCube, surveyed: Alignment | None, choices: Choices, scrat
     row_score = np.full(len(cube.usable), np.nan)
     if detector:
         row_score = score_rows(cube, detector, examined[0].joined())
-    return _Aligned(sample.alignment, stretches, sums, with_zapped(variance.joined(), cube.usable), detector, row_score)
+    return _Aligned(
+        sample.alignment,
+        stretches,
+        sums,
+        with_zapped(variance.joined(), cube.usable),
+        detector,
+        row_score,
+        scintillation,
+    )
 
 
 def _sum_stretch(stretch: Stretch) -> tuple[ProfileSums, Rowwise[NDArray[np.float64]]]:

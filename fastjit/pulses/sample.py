@@ -9,16 +9,30 @@ from numpy.typing import NDArray
 
 from fastjit.engine.plan import spread_rows
 from fastjit.errors import InputError
+from fastjit.profiles.template import Template
 from fastjit.pulses.alignment import Alignment, align, aligned_rows, refit_drift, time_sums
 from fastjit.pulses.choices import Choices
+from fastjit.pulses.drift import Drift
+from fastjit.pulses.mean_pulse import MeanPulse
 from fastjit.pulses.stretches import cut_into_stretches
 from fastjit.pulses.summed_cube import SummedCube
+from fastjit.reducers.sums import ProfileSums
 
 
 @dataclass(frozen=True)
 class Sample:
     profiles: NDArray[np.float32]  # (row, bin), less drift and baseline
     alignment: Alignment
+
+    def mean(self, given: Template | None) -> MeanPulse:
+        """Which stands for that of all the rows, until they are aligned."""
+        variance = self.alignment.noise.window.variance(self.profiles)
+        sums = ProfileSums.of(self.profiles, variance, np.zeros(len(variance), np.int64))
+        return MeanPulse.of(sums, self.alignment, given)
+
+    def with_drift(self, drift: Drift) -> "Sample":
+        """With a slightly better drift for the rest of the rows. Its own stay as they are."""
+        return dataclasses.replace(self, alignment=dataclasses.replace(self.alignment, drift=drift))
 
 
 def take_sample(cube: SummedCube, surveyed: Alignment | None, choices: Choices) -> Sample:

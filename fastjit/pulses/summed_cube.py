@@ -101,7 +101,10 @@ class SummedCube:
 
 def _checkpoint_folder(scratch: Path, plan: Plan, provisional: Provisional | None) -> Path:
     """Another CPU rounds the survey's results differently, and its checkpoints must not mix with these."""
-    given = provisional and (provisional.drift.rate, provisional.template and provisional.template.profile.tobytes())
+    given = provisional and (
+        provisional.drift.at([0, 1, 2]).tobytes(),
+        provisional.template and provisional.template.profile.tobytes(),
+    )
     key = repr((given, plan.observation.row_start, plan.left_out_rows, plan.left_out_channels))
     folder = scratch / hashlib.sha256(key.encode()).hexdigest()[:16]
     folder.mkdir(exist_ok=True)

@@ -86,5 +86,5 @@ def served_well(provisional: Provisional, mean: MeanPulse, plan: Plan) -> bool:
     if plan.subbands == 1:
         return True
     groups = plan.observation.rows.pulse_number[: plan.groups * plan.group].reshape(-1, plan.group)
-    blur = abs(mean.drift.rate - provisional.drift.rate) * groups.std(axis=1).max()
+    blur = (mean.drift.at(groups) - provisional.drift.at(groups)).std(axis=1).max()
     return bool(blur <= _MOST_BLUR * feature_width(mean.template.profile))

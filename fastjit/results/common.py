@@ -5,7 +5,7 @@ from pathlib import PurePath
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.results.declarations import estimate, value, variable
+from fastjit.results.declarations import Shown, estimate, value, variable
 from fastjit.results.estimate import Estimate, Unsupported
 from fastjit.results.result import Result
 from fastjit.results.units import CYCLES, DM, INPUT, INPUT_SQUARED, MHZ, NONE, PULSES, SECONDS
@@ -83,6 +83,14 @@ class MeanProfile(Result, title="The mean profile"):
         "the steady slip of the pulse that a slightly wrong period gives; positive when it comes later and later",
         label="Drift",
         sentence="A drift of {value} was taken out.",
+    )
+    drift_curvature: Estimate | Unsupported = estimate(
+        "drift_curvature",
+        "cycles per pulse^2",
+        "the change of that drift from one pulse to the next, which is taken out only if it is significant",
+        label="Bend of the drift",
+        sentence="The drift changes by {value}, and that was taken out too.",
+        shown=Shown.IF_MEASURED,
     )
     drift_pivot: float = value("drift_pivot", NONE, "the pulse number at which the drift is zero")
     drift_set_aside: int = value("drift_set_aside", NONE, "TOAs that were left out of the fit of the drift")

@@ -44,7 +44,7 @@ def test_rows_of_many_pulses_are_scaled_to_one():
 
 
 def test_wandering_toas_have_no_limit():
-    data = pulses(default_rng(0), ONE, 2048, noise=0.05, shift=0.01 * np.linspace(-1, 1, 2048) ** 2)
+    data = pulses(default_rng(0), ONE, 2048, noise=0.05, shift=0.005 * np.sin(np.linspace(0, 15, 2048)))
     assert "wander" in methods.measure_jitter(data).per_pulse.reason
 
 

@@ -6,17 +6,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastjit.figures.findings import Finding, declared_findings, why, with_error
-from fastjit.figures.marks import GREEN, GREY, SKY, Axis, Figure, Line, Mark, Panel, Points
+from fastjit.figures.marks import GREEN, GREY, SKY, Axis, Figure, Line, Mark, Panel, Points, Table
 from fastjit.figures.matrices import correlation_matrix
 from fastjit.figures.source import Source, frequency_axis
 from fastjit.figures.thinning import MOST_BARS, dot_size, known, thinned
 from fastjit.results.estimate import Estimate, Unsupported
-from fastjit.studies.across_band.result import SubbandComparison
+from fastjit.results.numbers import plain
+from fastjit.studies.across_band.result import JitterAtFrequency, SubbandComparison
 from fastjit.studies.study import figure
 from fastjit.studies.subbands.residuals import subband_residuals
 from fastjit.studies.subbands.result import SubbandToas
 from fastjit.wording import counted
 
+_NANOSECOND = 1e-9
 _ONE_SUBBAND = Unsupported("there is only one subband")
 
 
@@ -80,12 +82,15 @@ def jitter(source: Source) -> Figure | Unsupported:
     error = found.jitter_error
     if source.subbands == 1:
         return _ONE_SUBBAND
-    if not known(value, 2):
-        return Unsupported("jitter stands above the noise in fewer than two subbands")
+    limit = found.jitter_limit if source.holds(SubbandComparison.jitter_limit) else np.full(len(value), np.nan)
+    if not known(np.fmin(value, limit), 2):
+        return Unsupported("fewer than two subbands have enough TOAs that are bright enough to trust")
     places, axis = frequency_axis(source.of(SubbandToas).frequency, source.subbands, "subband")
-    factor, unit = source.toa_unit(value)
+    factor, unit = source.toa_unit(np.fmin(value, limit))
     step = source.step(SubbandComparison.jitter, MOST_BARS)
     marks: list[Mark] = [Points(places[::step], factor * value[::step], "subband", error=factor * error[::step])]
+    if known(limit):
+        marks.append(Points(places[::step], factor * limit[::step], "upper limit", GREY))
     outcome = ""
     if isinstance(found.index, Estimate) and not axis.whole:
         seen = np.isfinite(value) & (error > 0)
@@ -97,4 +102,18 @@ def jitter(source: Source) -> Figure | Unsupported:
         [Panel(axis, Axis(f"Jitter per pulse ({unit})"), marks)],
         "The scatter of each subband's TOAs, less radiometer noise and scaled to one pulse. The subbands see the same "
         f"pulses, so their errors move together.{outcome}{thinned(step, 'subband')}",
+        _hourly_table(found.by_frequency[::step]),
     )
+
+
+def _hourly_table(lines: tuple[JitterAtFrequency, ...]) -> Table | None:
+    rows = [
+        [
+            f"{line.frequency:.5g}",
+            f"< {plain(line.upper_limit / _NANOSECOND)}"
+            if line.upper_limit
+            else with_error(line.one_hour, _NANOSECOND),
+        ]
+        for line in lines
+    ]
+    return Table(["Frequency (MHz)", "Jitter in one hour (ns)"], rows) if rows else None

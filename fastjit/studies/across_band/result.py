@@ -3,12 +3,20 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.results.declarations import Shown, estimate, value, variable
+from fastjit.results.declarations import Shown, estimate, records, value, variable
 from fastjit.results.estimate import Estimate, Unsupported
 from fastjit.results.result import Result
-from fastjit.results.units import CYCLES, MHZ, NONE
+from fastjit.results.units import CYCLES, MHZ, NONE, SECONDS
 
 _PAIRS = "subband subband_b"
+
+
+class JitterAtFrequency(Result):
+    """One line of the table of jitter against frequency."""
+
+    frequency: float = value("frequency_mhz", MHZ, "the subband's frequency")
+    one_hour: Estimate | Unsupported = estimate("jitter_one_hour_s", SECONDS, "the jitter of an hour's TOA there")
+    upper_limit: float | None = value("upper_limit_s", SECONDS, "its 98% upper limit, where it is not significant")
 
 
 class SubbandComparison(Result, title="Across the band"):
@@ -41,6 +49,10 @@ class SubbandComparison(Result, title="Across the band"):
         "rank_two_needed", NONE, "whether one shared term fails to explain the correlations between subbands"
     )
 
+    by_frequency: tuple[JitterAtFrequency, ...] = records(
+        "jitter_by_frequency", JitterAtFrequency, "the jitter of each subband, if the frequencies and period are known"
+    )
+
     second_frequency: NDArray[np.float64] | None = variable(
         "subband_b_frequency", "subband_b", MHZ, "subband_frequency again", optional=True, coordinate=True
     )
@@ -54,3 +66,6 @@ class SubbandComparison(Result, title="Across the band"):
         "subband_jitter", "subband", CYCLES, "scatter of subband_toa less radiometer noise, scaled to one pulse"
     )
     jitter_error: NDArray[np.float64] = variable("subband_jitter_error", "subband", CYCLES, "its error")
+    jitter_limit: NDArray[np.float64] = variable(
+        "subband_jitter_limit", "subband", CYCLES, "its 98% upper limit, where it is not significant"
+    )

@@ -1,108 +1,97 @@
-"""Jitter per pulse: the large-N limit of σ_τ √N, less radiometer noise.
+"""Jitter per row: the large-N limit of σ_τ √N, less radiometer noise.
 
-It is measured on first-order TOAs, whose mean is the TOA of a long sum. So every pulse takes part, however faint.
+It is measured on first-order TOAs, whose mean is the TOA of a long sum, so every row takes part however faint it is.
+Each is the pulsar's own jitter times a known response, plus noise, and is weighted as the likelihood calls for.
 """
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-import scipy.special
 from numpy.typing import NDArray
 
-from fastjit.model.matching import shifted
-from fastjit.pulses.mean_pulse import MeanPulse
 from fastjit.results.estimate import Estimate, Unsupported, none_found
-from fastjit.studies.components.result import Decomposition
-from fastjit.studies.toas.first_order import FirstOrderFilters
-from fastjit.studies.toas.result import PulseToas
+from fastjit.studies.jitter.zero_frequency import TREND_TERMS, zero_frequency_power
 
-_FEWEST_ROWS = 8
-_FEWEST_BLOCKS = 16
+FEWEST_ROWS = 8
 _ROUNDING = 1e-7  # cycles: what float32 does to a TOA
-_COLOUR_DOUBT = 0.05  # of the radiometer variance, where the noise is not white or cannot be seen alone
-_FALSE_ALARM = 2e-3  # of taking independent pulses for correlated ones, which only widens the error
+_SIGNIFICANT = 3.1  # standard deviations: once in a thousand
+_LEAST_RESPONSE = 0.3  # of the mean: in a deeper fade the gain is too roughly known to divide by
+_USUAL_NOISE = 1.5  # times the median variance: up to this, a row's measured noise differs mostly by chance
+_WEIGHTINGS = 4
 
 
-def large_n_limit(
-    toas: PulseToas, components: Decomposition, pulse_number: NDArray[Any], pulses_per_row: float, mean: MeanPulse
-) -> tuple[Estimate | Unsupported, float, int]:
-    """The jitter and the radiometer noise in cycles per pulse, and the rows that outlast any correlation."""
-    known = np.isfinite(toas.linear_toa + toas.linear_toa_error)
-    toa, error, weight = toas.linear_toa[known], toas.linear_toa_error[known], toas.linear_weight[known]
-    variance, time = error**2, pulse_number[known]
-    if len(toa) < _FEWEST_ROWS:
-        return (Unsupported(f"the rows are too few; it needs {_FEWEST_ROWS}"), np.nan, 1)
-    time = time - time.mean()
-    toa = toa - toa.mean() - time * (time @ toa) / (time @ time)
-    radiometer = float(np.sqrt(variance.mean() * pulses_per_row))
-    block = _independent_block(toa) if toa.var() > _ROUNDING**2 else 1
-    if block is None:
-        reason = "the TOAs wander on the scale of the whole observation, so their scatter has no large-N limit here"
-        return (Unsupported(reason), radiometer, len(toa))
+@dataclass(frozen=True)
+class FirstOrderToas:
+    """Finite (row,) arrays, in order of time."""
 
-    sums = _block_sums(toa, block)
-    terms, lost = sums**2, 2.0  # the line took two degrees of freedom
-    if block > 1:  # what is left of the correlation joins neighbouring blocks
-        terms[1:] += 2 * sums[1:] * sums[:-1]
-        lost *= 3
-    terms *= len(sums) / (len(sums) - lost) / block
-    excess = terms.mean() - variance.mean()
-    # The mean weight divides every TOA, so its error is part of the result's.
-    noise = (terms - _block_sums(variance + 2 * max(excess, 0) * weight, block) / block).std(ddof=1) / np.sqrt(
-        len(sums) - lost
-    )
-    noise_doubt = _noise_doubt(mean)
-    doubt = np.hypot(
-        noise_doubt * variance.mean(), _template_doubt(toa, components.scores[known], components.components, mean)
-    )
+    toa: NDArray[np.float64]  # cycles, times the row's weight in a long sum
+    variance: NDArray[np.float64]  # of its radiometer noise
+    weight: NDArray[np.float64]  # 1 on average
+    response: NDArray[np.float64]  # the factor by which scintillation scales the row's jitter; 1 without any
+    pulse_number: NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Limit:
+    jitter: Estimate | Unsupported  # cycles, for one pulse
+    correlated_rows: int
+
+
+def large_n_limit(rows: FirstOrderToas, pulses_per_row: float, noise_error: float, scale_error: float) -> Limit:
+    """`noise_error` is the fractional error of the radiometer variance, and `scale_error` that of the jitter's."""
+    if len(rows.toa) < FEWEST_ROWS:
+        return Limit(Unsupported(f"the rows are too few; it needs {FEWEST_ROWS}"), 1)
+    scatter = _expected_scatter(rows)
+    toa = rows.toa / scatter
+    response = rows.response / scatter
+    variance = rows.variance / scatter**2
+    time = (rows.pulse_number - rows.pulse_number.mean()) / np.ptp(rows.pulse_number)
+    found = zero_frequency_power(toa, np.vander(time, TREND_TERMS) * response[:, None])
+    correlated_rows = round(1 / found.flat_share)
+
+    noise = variance.mean()
+    excess = found.power - noise
+    to_cycles_squared = pulses_per_row / np.mean(response**2)
+    tails = found.power * _error_from_tails(toa, variance, rows.weight * rows.response / scatter**2, response**2)
+    error = np.linalg.norm([found.error, tails, noise_error * noise, scale_error * max(excess, 0)])
+
     # Whether there is any jitter is judged against what noise alone would give: χ², which a cube root makes normal.
-    spread = np.hypot(np.sqrt((2 if block == 1 else 6) / (len(sums) - lost)), noise_doubt)
-    least = max(variance.mean() * ((1 + 3.1 * spread / 3) ** 3 - 1), _ROUNDING**2)
+    spread = np.hypot(np.sqrt(2 / found.freedom), noise_error)
+    least = max(noise * ((1 + _SIGNIFICANT * spread / 3) ** 3 - 1), _ROUNDING**2 * np.mean(response**2))
     if not excess > least:
-        limit = np.sqrt((max(excess, 0) + max(least, 3 * noise)) * pulses_per_row)
-        reason = f"the TOAs scatter no more than radiometer noise explains (jitter < {limit:.2g} cycles per pulse)"
-        return (none_found(reason, upper_limit=limit), radiometer, block)
-    value = np.sqrt(excess * pulses_per_row)
-    return (Estimate(float(value), float(value * np.hypot(noise, doubt) / (2 * excess))), radiometer, block)
+        limit = float(np.sqrt((max(excess, 0) + max(least, 3 * error)) * to_cycles_squared))
+        reason = f"long averages scatter no more than radiometer noise explains (jitter < {limit:.2g} cycles per pulse)"
+        return Limit(none_found(reason, upper_limit=limit), correlated_rows)
+    if found.still_rising:
+        reason = "the TOAs wander on the scale of the whole observation, so their scatter has no large-N limit here"
+        return Limit(Unsupported(reason), len(toa))
+    jitter = np.sqrt(excess * to_cycles_squared)
+    return Limit(Estimate(float(jitter), float(jitter * error / (2 * excess))), correlated_rows)
 
 
-def _noise_doubt(mean: MeanPulse) -> float:
-    """The fractional error of the radiometer variance. The off-pulse window blurs a spectrum that is not white."""
-    noise = mean.noise.on_average
-    if noise.window.clean and (noise.colour == 1).all():
-        return 0.0
-    return float(np.hypot(_COLOUR_DOUBT, 0.15 * max(1 - noise.inflation(mean.shape, 1) ** -2, 0)))
+def _expected_scatter(rows: FirstOrderToas) -> NDArray[np.float64]:
+    """(row,): of each TOA, from its jitter and its noise together."""
+    noise = np.maximum(rows.variance / _USUAL_NOISE, np.median(rows.variance)) + _ROUNDING**2
+    response_squared = np.maximum(rows.response, _LEAST_RESPONSE) ** 2
+    excess = (rows.toa - rows.toa.mean()) ** 2 - rows.variance
+    total = noise + response_squared * max(excess.mean(), 0)
+    for _ in range(_WEIGHTINGS):
+        weight = response_squared * (total.min() / total) ** 2
+        total = noise + response_squared * max(weight @ excess / (weight @ response_squared), 0)
+    return np.sqrt(total)
 
 
-def _template_doubt(toa: NDArray[np.float64], scores: NDArray[Any], components: NDArray[Any], mean: MeanPulse) -> float:
-    """The error of the TOAs' variance that comes from the noise in a template made from the data.
+def _error_from_tails(
+    toa: NDArray[np.float64], variance: NDArray[np.float64], weight: NDArray[np.float64], unit: NDArray[np.float64]
+) -> float:
+    """The fractional error of the TOAs' power, beyond a Gaussian's, that comes from a few bright pulses.
 
-    That noise tilts the template's slope, and so changes how much of each variation is taken for a shift.
+    The mean weight divides every TOA, so its error is part of that. `unit` is what `weight` would be on average.
     """
-    if mean.template is None or mean.template.passed is None:
+    squares = (toa - toa.mean()) ** 2
+    power = squares.mean()
+    if not power > 0:
         return 0.0
-    along = (toa.astype(scores.dtype) @ scores / len(toa)) @ components
-    gain = np.linalg.norm(FirstOrderFilters.of(mean).toa) / np.linalg.norm(shifted(mean.shape, derivative=1))
-    tilt = np.linalg.norm(np.fft.irfft(np.fft.rfft(shifted(along, derivative=1)) * mean.template.passed, len(along)))
-    return float(2 * gain * tilt * np.sqrt(mean.variance / mean.rows))
-
-
-def _block_sums(values: NDArray[np.float64], block: int) -> NDArray[np.float64]:
-    return values[: len(values) // block * block].reshape(-1, block).sum(axis=1)
-
-
-def _independent_block(toa: NDArray[np.float64]) -> int | None:
-    """The least power of two from which neighbouring blocks are uncorrelated, at that size and every larger one."""
-    scores: list[float] = []
-    linked = []
-    while len(toa) >> len(scores) >= _FEWEST_BLOCKS:
-        sums = _block_sums(toa, 1 << len(scores))
-        products = sums[1:] * sums[:-1] + 2 * np.mean(sums**2) / len(sums)  # the line makes them slightly negative
-        scores.append(products.sum() ** 2 / max(float(products @ products), 1e-300))
-        linked.append(products.mean() > 0.4 * np.mean(sums**2))  # which a few blocks might not prove
-    for level in range(len(scores)):
-        if scipy.special.chdtrc(len(scores) - level, sum(scores[level:])) > _FALSE_ALARM and not (
-            level and linked[level]
-        ):
-            return 1 << level
-    return None if len(scores) > 1 else 1
+    jitter = max(power - variance.mean(), 0)
+    influence = squares - variance - 2 * jitter * (weight - unit) / unit.mean()
+    return float(np.sqrt(max(influence.var() / power**2 - 2, 0) / len(toa)))

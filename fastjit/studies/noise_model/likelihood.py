@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from fastjit.reducers.resampling import segment_sums
 from fastjit.results.estimate import Estimate, Unsupported, none_found
+from fastjit.studies.subbands.far_toas import without_far
 
 _FEWEST_GROUPS = 8
 _SIGNIFICANT = 4.5  # the rise in ln L that a parameter must bring: 3σ
@@ -32,6 +33,7 @@ class NoiseModel:
 
 def fit_noise_model(toa: NDArray[Any], error: NDArray[Any]) -> NoiseModel:
     """Fit (group, subband) residuals with these errors; NaN marks one to leave out. Each subband has its own mean."""
+    toa = without_far(toa, error)
     known = np.isfinite(toa) & (error > 0) & np.isfinite(error)
     known &= known.sum(axis=0) >= 3
     toa, error, known = (values[known.any(axis=1)][:, known.any(axis=0)] for values in (toa, error, known))

@@ -8,7 +8,6 @@ from fastjit.engine.plan import Plan
 from fastjit.formats.core.cube import length
 from fastjit.formats.core.observation import EARLIEST_MJD, SECONDS_PER_DAY
 from fastjit.profiles.template import effective_width
-from fastjit.pulses.mean_pulse import MeanPulse
 from fastjit.pulses.pulses import Pulses
 from fastjit.results.common import Description, MeanProfile
 from fastjit.results.estimate import NO_PULSE, Unsupported
@@ -83,13 +82,14 @@ def _band(plan: Plan) -> tuple[float | None, float | None]:
 def describe_mean(pulses: Pulses) -> MeanProfile:
     mean = pulses.mean
     power = pulses.sums.power.sum(axis=0) / mean.rows
-    warnings = list(_mean_warnings(mean))
+    warnings = list(_mean_warnings(pulses))
     if on_pulse := pulses.choices.on_pulse:
         warnings += on_pulse.warnings(mean.profile, mean.variance / mean.rows)
     return MeanProfile(
         least_snr=mean.least_snr,
         effective_width=effective_width(mean.template.profile) if mean.template else None,
         drift=mean.drift.estimate if mean.template else NO_PULSE,
+        drift_curvature=mean.drift.curvature if mean.template else NO_PULSE,
         drift_pivot=mean.drift.pivot,
         drift_set_aside=mean.drift.set_aside,
         template=mean.template.profile if mean.template else np.full(len(mean.profile), np.nan),
@@ -101,12 +101,18 @@ def describe_mean(pulses: Pulses) -> MeanProfile:
     )
 
 
-def _mean_warnings(mean: MeanPulse) -> Iterator[str]:
+def _mean_warnings(pulses: Pulses) -> Iterator[str]:
+    mean = pulses.mean
     if mean.template is None:
         yield "No pulse stands above the noise, so there are no TOAs. Check the period and DM, or give --template."
         return
     if mean.drift.rate and isinstance(mean.drift.estimate, Unsupported):
         yield f"A drift of about {mean.drift.rate:.3g} cycles per pulse was taken out, but has no error bar."
+    if pulses.scintillation and pulses.scintillation.pattern:
+        yield (
+            "The profile changes across the band, and scintillation shifts the weight among its parts. The change of "
+            "shape that this makes in the band's sum is taken out of everything but each row's own toa and its fit."
+        )
     if not mean.noise.window.clean:
         yield (
             "Emission fills nearly the whole turn. The baseline is its faintest part, and the noise is taken to be "

@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.profiles.arrays import wrap
-from fastjit.pulses.drift import centre_of
-
-_INTERPULSE = 0.25  # cycles: a TOA this far from the rest has taken another pulse for the main one
+from fastjit.pulses.drift import INTERPULSE, centre_of
 
 
 def subband_residuals(toa: NDArray[Any], trusted: NDArray[np.bool_]) -> NDArray[np.float64]:
@@ -17,7 +15,7 @@ def subband_residuals(toa: NDArray[Any], trusted: NDArray[np.bool_]) -> NDArray[
     for subband, own in enumerate(trusted.T):
         if own.any():
             residuals[own, subband] = wrap(toa[own, subband] - centre_of(toa[own, subband]))
-    residuals[abs(residuals) > _INTERPULSE] = np.nan
+    residuals[abs(residuals) > INTERPULSE] = np.nan
     return residuals
 
 

@@ -32,7 +32,12 @@ class PulseToas(Result, title="Each row"):
     toa: Column = variable("toa", "pulse", CYCLES, "shift from the template, positive when late, drift left in")
     toa_error: Column = variable("toa_error", "pulse", CYCLES, "error from the fit residual, as pat gives it")
     radiometer_error: Column = variable("toa_radiometer_error", "pulse", CYCLES, "error from the off-pulse noise alone")
-    residual: Column = variable("toa_residual", "pulse", CYCLES, "toa less the fitted drift and the median offset")
+    residual: Column = variable(
+        "toa_residual",
+        "pulse",
+        CYCLES,
+        "toa less the fitted drift, the median offset, and any shift that scintillation makes",
+    )
     amplitude: Column = variable("amplitude", "pulse", INPUT, "peak of the fitted template")
     amplitude_error: Column = variable("amplitude_error", "pulse", INPUT, "its error from the off-pulse noise")
     snr: Column = variable("snr", "pulse", NONE, "matched-filter S/N, from the off-pulse rms")

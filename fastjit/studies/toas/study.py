@@ -1,7 +1,9 @@
 """Timing each row against the template."""
 
+import dataclasses
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 from fastjit.profiles.arrays import wrap
 from fastjit.pulses.drift import centre_of
 from fastjit.pulses.mean_pulse import MeanPulse
+from fastjit.pulses.patterns import Pattern
 from fastjit.pulses.pulses import Pulses
 from fastjit.pulses.stretches import Stretch
 from fastjit.pulses.sweeps import Rowwise
@@ -22,7 +25,8 @@ from fastjit.studies.toas.strays import stray_warnings
 class _Fits:
     """The (row,) columns of `PulseToas` that a sweep measures."""
 
-    aligned_toa: Column
+    observed_toa: Column  # less the drift
+    aligned_toa: Column  # and less what scintillation adds
     toa_error: Column
     radiometer_error: Column
     amplitude: Column
@@ -39,7 +43,10 @@ class _Fits:
 def time_rows(pulses: Pulses) -> Sweeping[PulseToas]:
     mean = pulses.mean
     filters = FirstOrderFilters.of(mean)
-    fits = (yield from pulses.sweep(functools.partial(_fit, mean, filters))).joined()
+    pattern = pulses.scintillation.pattern if pulses.scintillation else None
+    amounts = [pattern.amounts] if pattern else []
+    without_rows = pattern.for_rows(np.arange(0)) if pattern else None
+    fits = (yield from pulses.sweep(functools.partial(_fit, mean, filters, without_rows), *amounts)).joined()
     fits = _Fits(*map(pulses.with_zapped, vars(fits).values()))
 
     trusted = fits.snr >= mean.least_snr
@@ -55,7 +62,7 @@ def time_rows(pulses: Pulses) -> Sweeping[PulseToas]:
         trusted_count=int(trusted.sum()),
         residual_rms=float(residual[trusted].std(ddof=1)) if trusted.sum() > 2 else None,
         median_radiometer_error=_median(fits.radiometer_error[trusted]),
-        toa=wrap(fits.aligned_toa + mean.drift.at(pulses.pulse_number)),
+        toa=wrap(fits.observed_toa + mean.drift.at(pulses.pulse_number)),
         toa_error=fits.toa_error,
         radiometer_error=fits.radiometer_error,
         residual=residual,
@@ -74,11 +81,18 @@ def time_rows(pulses: Pulses) -> Sweeping[PulseToas]:
     )
 
 
-def _fit(mean: MeanPulse, filters: FirstOrderFilters, stretch: Stretch) -> Rowwise[_Fits]:
+def _fit(
+    mean: MeanPulse, filters: FirstOrderFilters, scintillation: Pattern | None, stretch: Stretch, amounts: Any = None
+) -> Rowwise[_Fits]:
     fit, radiometer = mean.time(stretch.profiles, 1 / mean.rows, stretch.variance)
+    aligned_toa = fit.toa.copy()  # a view would keep all the kernel's columns
+    if scintillation:  # a row's own fit is that of the band's sum as it was observed, which pat would give
+        added = dataclasses.replace(scintillation, amounts=amounts).in_rows(stretch.profiles)
+        fit, radiometer = mean.time(stretch.profiles + added, 1 / mean.rows, stretch.variance)
     brightness, linear_toa, linear_weight = filters.apply(stretch.profiles)
     fits = _Fits(
-        aligned_toa=fit.toa.copy(),  # a view would keep all the kernel's columns
+        observed_toa=fit.toa.copy(),
+        aligned_toa=aligned_toa,
         toa_error=fit.toa_error.copy(),
         radiometer_error=radiometer.toa_error,
         amplitude=fit.amplitude.copy(),
