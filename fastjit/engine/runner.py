@@ -148,12 +148,10 @@ class Runner(contextlib.ExitStack):
         with self.timing(stage):
             if self._client:
                 return self._run_on_cluster(tasks, advance)
+            # dask.compute would spend longer in preparing a small graph than its tasks take.
+            graph = {key: work for one in tasks for key, work in one.__dask_graph__().items()}
             callbacks = [(None, None, None, advance, None)]
-            return list(
-                dask.compute(
-                    *tasks, scheduler=dask.threaded.get, pool=self._pool, callbacks=callbacks, optimize_graph=False
-                )
-            )
+            return list(dask.threaded.get(graph, [one.key for one in tasks], pool=self._pool, callbacks=callbacks))
 
     def _run_on_cluster(self, tasks: Sequence[Delayed], advance: Callable[[str], None]) -> list[Any]:
         import distributed

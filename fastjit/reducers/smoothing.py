@@ -8,6 +8,7 @@ _FEWEST_POINTS = 4
 _WIDTH_RATIO = 2**0.5  # between the widths of the kernels that are tried
 _NARROWEST = 0.5  # points, rms
 _PENALTY = 3.0  # for each parameter that a curve in effect has; Mallows's 2 would often find one in pure noise
+_LEAST_GAIN = 2.0  # in the risk, over constants: the best of many widths gains a little by chance
 _REACH = 5  # widths, beyond which a Gaussian kernel is nothing
 
 
@@ -25,7 +26,7 @@ def slow_variation(
     weight = 1 / np.maximum(variance, 1e-12 * np.mean(values**2) + 1e-300)
     # Every series of a point shares its weight, so the risk counts the point as one parameter.
     constant = np.average(values, axis=0, weights=weight)
-    least_risk = weight @ np.sum((values - constant) ** 2, axis=1) + _PENALTY
+    least_risk = weight @ np.sum((values - constant) ** 2, axis=1) + _PENALTY - _LEAST_GAIN
     best = None
     if _PENALTY * len(values) < least_risk:
         least_risk = _PENALTY * len(values)

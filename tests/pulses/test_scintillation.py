@@ -36,7 +36,8 @@ def test_only_the_pulsar_shows(pulses_per_row, index, options, seed):
     pulsar = wide_band(default_rng(seed), channels=8, bins=128, index=index, **options)
     results = fastjit.analyze(observed(pulsar, pulses_per_row))
     truth = pulsar.jitter * np.sqrt(pulses_per_row)
-    assert results["jitter_per_pulse"].value == pytest.approx(truth, rel=0.1)
+    drawn = truth * default_rng(seed).normal(size=len(pulsar.profiles)).std()  # the shifts are its first draws
+    assert results["jitter_per_pulse"].value == pytest.approx(drawn, rel=0.06)
     assert abs(pulls([results["jitter_frequency_index"]], index)) < 3.5
     assert abs(pulls([results["drift_per_pulse"]], 0)) < 3.5 and not results["drift_curvature"]
     assert abs(pulls([results["ecorr"]], truth / np.sqrt(results["group_pulses"]))) < 3
@@ -46,17 +47,22 @@ def test_only_the_pulsar_shows(pulses_per_row, index, options, seed):
     table = results["jitter_by_frequency"]
     assert [line.frequency for line in table] == pulsar.frequency.tolist()
     for line, expected in zip(table, in_an_hour, strict=True):
-        assert abs(pulls([line.one_hour], expected)) < 4 if line.one_hour else line.upper_limit > 0.8 * expected
+        if line.one_hour:  # its error is a share of its value
+            assert abs(np.log(line.one_hour.value / expected)) < 3.5 * line.one_hour.error / line.one_hour.value
+        else:
+            assert line.upper_limit > 0.8 * expected
 
 
 def test_a_steady_pulsar_gets_limits_and_keeps_the_toas_of_its_band_sums():
     pulsar = wide_band(default_rng(0), channels=8, bins=128, jitter=0)
     results = fastjit.analyze(observed(pulsar, 2000))
     assert not results["jitter_per_pulse"] and results["jitter_one_hour_s"].upper_limit < 1e-8
-    assert all(line.upper_limit < 2e-7 for line in results["jitter_by_frequency"])
+    limits = [line.upper_limit for line in results["jitter_by_frequency"] if not line.one_hour]
+    assert len(limits) >= 7 and max(limits) < 1e-8
     of_sums = fastjit.fit_toas(pulsar.profiles.mean(axis=1), results["template"].values).toa
     np.testing.assert_allclose(results["toa"], of_sums, atol=1e-6)
-    assert of_sums.std() > 5 * results["toa_residual"].std()
+    error = results["toa_radiometer_error"].values
+    assert np.std(of_sums / error) > 3 and np.std(results["toa_residual"].values / error) < 1.15
 
 
 def test_each_toa_counts_by_its_own_error():

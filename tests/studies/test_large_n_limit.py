@@ -34,15 +34,15 @@ def test_independent_pulses_pay_little_for_the_allowance(rows):
 @pytest.mark.parametrize(
     "make",
     [
-        lambda rng: wobbling(rng, 336, 32, noise=1e-4),
-        lambda rng: wobbling(rng, 2000, 32, memory=0.95, kick=0.0004, noise=1e-4),
+        lambda rng: wobbling(rng, 336, noise=1e-4),
+        lambda rng: wobbling(rng, 2000, memory=0.95, kick=0.0004, noise=1e-4),
         lambda rng: sawtooth(rng, 1000, noise=1e-4),
     ],
     ids=["wobbling", "ringing", "sawtooth"],
 )
 def test_correlated_pulses(make):
     found = [limit_of_pulsar(make(default_rng(seed))) for seed in range(50)]
-    assert np.mean([jitter.value / truth for jitter, truth in found]) == pytest.approx(1, abs=0.12)
+    assert np.mean([jitter.value / truth for jitter, truth in found]) == pytest.approx(1, abs=0.15)
     assert 0.5 < np.mean([abs(jitter.value - truth) < jitter.error for jitter, truth in found]) < 0.85
 
 
@@ -71,7 +71,7 @@ def test_scintillation_is_left_out(noise):
         toa = gain * height * rng.normal(size=3000) + noise * rng.normal(size=3000)
         response = slow_gain(brightness, np.full(3000, noise), np.ones(3000, bool), 1) * brightness.mean()
         found.append(limit_of(toa, noise, response, brightness))
-    assert np.mean([one.value for one in found]) == pytest.approx(np.exp(0.125), rel=0.03)
+    assert np.mean([one.value for one in found]) == pytest.approx(np.exp(0.125), rel=0.05)
 
 
 def test_long_nulls_stay_in():

@@ -46,7 +46,7 @@ def large_n_limit(rows: FirstOrderToas, pulses_per_row: float, noise_error: floa
     response = rows.response / scatter
     variance = rows.variance / scatter**2
     time = (rows.pulse_number - rows.pulse_number.mean()) / np.ptp(rows.pulse_number)
-    found = zero_frequency_power(toa, np.vander(time, TREND_TERMS) * response[:, None])
+    found = zero_frequency_power(toa, np.vander(time, TREND_TERMS) * response[:, None], pulses_per_row)
     correlated_rows = round(1 / found.flat_share)
 
     noise = variance.mean()
