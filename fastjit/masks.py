@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
+from fastjit.naming import has_dimensions
 
 
 def without_masks(values: Any, name: str = "profiles") -> NDArray[Any]:
     """A plain array of anything that NumPy takes, with NaN where it, or a row in a list, is masked."""
-    if hasattr(values, "dims"):
+    if has_dimensions(values):
         values = values.data
     if hasattr(values, "__dask_graph__"):
         values = values.compute()

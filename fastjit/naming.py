@@ -98,6 +98,11 @@ def _role_of(word: str) -> Role:
     return _ROLES.get(word) or _ROLES.get(singular, Role.UNKNOWN)
 
 
+def has_dimensions(array: object) -> bool:
+    """Whether this is an array of xarray's, found without importing xarray."""
+    return isinstance(getattr(array, "dims", None), tuple)
+
+
 def product_name(label: str) -> str | None:
     """The name in STATES of a polarisation product, however it is spelled."""
     name = re.sub(r"[(\[].*|[\W_]|STOKES", "", label.upper())

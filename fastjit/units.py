@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastjit.errors import InputError
+from fastjit.naming import has_dimensions
 
 SECONDS = "s"
 MEGAHERTZ = "MHz"
@@ -42,7 +43,7 @@ def in_unit(value: Any, unit: str, name: str) -> Any:
             return value.to_value("" if unit == TURNS and value.unit == "" else unit)
         except (TypeError, ValueError):
             raise InputError(f"{name} is in {str(value.unit) or 'no unit'}; give it in {unit}.") from None
-    if hasattr(value, "dims"):
+    if has_dimensions(value):
         if has_unit(value.data):
             return in_unit(value.data, unit, name)
         if size := size_of(str(value.attrs.get("units")), unit):

@@ -188,7 +188,7 @@ def long_list(stack, path):
 @stack_form(".csv", "gaps", "channels", "frequency")
 def long_table(stack, path):
     frame = stack.labelled().to_dataframe()
-    stack.to_csv(path, stack.pick(frame, frame.reset_index()))
+    stack.to_csv(path, stack.pick(frame, frame.reset_index(), frame.sample(frac=1, random_state=0)))
 
 
 @stack_form(".csv", "gaps")
@@ -201,6 +201,21 @@ def melted(stack, path):
 @stack_form(".csv", "gaps")
 def xarray_as_pandas(stack, path):
     stack.to_csv(path, stack.labelled(channels=False).to_pandas())
+
+
+@stack_form(".csv")
+def reshaped_by_pandas(stack, path):
+    frame = pd.DataFrame(stack.one)
+    named = frame.rename_axis(index="pulse", columns="bin").stack().to_frame("flux")
+    ways = frame.melt(), frame.stack(), frame.reset_index(names="Unnamed: 0"), named.unstack()
+    stack.pick(*ways, named.reset_index().iloc[:, ::-1].set_index("flux")).to_csv(path)
+
+
+@stack_form(".txt")
+def commented_blocks(stack, path):
+    with path.open("w") as file:
+        for number, pulse in enumerate(stack.one):
+            np.savetxt(file, pulse, "%.4f", header=f"pulse {number}")
 
 
 @stack_form("", "gaps")
@@ -297,6 +312,11 @@ def window(stack, profile, path):
     kept = slice(len(profile) // 8, -len(profile) // 4)
     table = np.c_[_ruler(stack) if stack.pick(0, 1) else stack.phase, profile][kept]
     stack.savetxt(path, np.c_[stack.bin, profile][kept] if table[0, 0] % 1 == 0 and table[1, 0] % 1 == 0 else table)
+
+
+@template_form(".txt")
+def closed_turn(stack, profile, path):
+    stack.savetxt(path, np.c_[np.r_[stack.phase, 1], np.r_[profile, profile[0]]])
 
 
 @template_form(".csv")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zarr
 
 from fastjit.errors import InputError
@@ -71,7 +72,7 @@ def open_observation(
     hints = Hints(
         period=period,
         dm=dm,
-        bins=bins,
+        bins=int(bins) if isinstance(bins, np.integer) else bins,
         axes=None if axes is None else parse_axes(axes),
         polarisation=None if polarisation is None else parse_state(polarisation),
         storage_options=storage_options or {},

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastjit.limits import check_samples
+from fastjit.naming import has_dimensions
 from fastjit.profiles import toa
 from fastjit.profiles.arrays import in_order, like_profiles
 from fastjit.profiles.template import check_template, effective_width
@@ -29,7 +30,7 @@ def fit_toas(
     A Dask array gives lazy Dask arrays, which `dask.compute` evaluates together. A DataArray gives DataArrays
     with the coordinates of its other dimensions, wherever its `bin` dimension lies. Masked profiles give NaN.
     """
-    if not hasattr(profiles, "dims"):
+    if not has_dimensions(profiles):
         return _fit_array(profiles, template, threads, like_profiles(noise, profiles, "noise"))
     import xarray
 

@@ -13,7 +13,7 @@ from fastjit.kernels.samples import as_samples, batch_rows
 from fastjit.kernels.spectrum import transform_for
 from fastjit.limits import check_samples
 from fastjit.masks import without_masks
-from fastjit.naming import Axis, meaning_of
+from fastjit.naming import Axis, has_dimensions, meaning_of
 from fastjit.threads import in_batches
 from fastjit.units import TURNS, has_unit, in_unit
 
@@ -42,7 +42,7 @@ def in_order(array: Any, name: str = "profiles", *, bins_only: bool = False) -> 
 
 def as_profiles(profiles: Any, name: str = "profiles") -> NDArray[Any]:
     """A checked (..., bin) array. Masked samples become NaN, and named dimensions are put `in_order`."""
-    if hasattr(profiles, "dims"):
+    if has_dimensions(profiles):
         profiles = in_order(profiles, name)
     array = without_masks(profiles, name)
     check_samples(name, array.shape, array.dtype)
@@ -63,10 +63,10 @@ def like_profiles(values: Any, profiles: Any, name: str) -> Any:
     A DataArray of `profiles` has its bins last.
     """
     if has_unit(values):
-        if not has_unit(samples := profiles.data if hasattr(profiles, "dims") else profiles):
+        if not has_unit(samples := profiles.data if has_dimensions(profiles) else profiles):
             raise InputError(f"{name} is in {values.unit}, and the profiles have no unit; give both alike.")
         return in_unit(values, samples.unit, name)
-    if not (hasattr(values, "dims") and hasattr(profiles, "dims")):
+    if not (has_dimensions(values) and has_dimensions(profiles)):
         return values
     if not set(values.dims) <= set(profiles.dims[:-1]):
         raise InputError(f"{name} has the dimensions {values.dims}; give it some of {profiles.dims[:-1]}.")
@@ -104,7 +104,7 @@ def autocorrelate(
 
 def _bins_last(profiles: Any) -> tuple[Any, NDArray[Any]]:
     """The profiles with their labels or unit, and as a plain array."""
-    if not hasattr(profiles, "dims"):
+    if not has_dimensions(profiles):
         return profiles, as_profiles(profiles)
     ordered = in_order(profiles, bins_only=True)
     return ordered, as_profiles(ordered.data)

@@ -106,6 +106,11 @@ def test_a_clearer_pulse_along_another_axis_is_remarked_on():
     assert observation.bins == 64 and "clearer pulse lies along its axis of 40" in observation.warnings[0]
 
 
+def test_names_that_the_data_contradict_are_remarked_on():
+    observation = fastjit.open(xarray.DataArray(NOISY, dims=("bin", "pulse")))
+    assert observation.bins == 40 and "clearer pulse lies along its axis of 64" in observation.warnings[0]
+
+
 def test_labelled_products(tmp_path):
     array = xarray.DataArray(COHERENCE, {"pol": ["XX", "YY", "CR", "CI"]}, ("pulse", "pol", "bin"), "flux")
     array.to_dataframe().to_csv(tmp_path / "long.csv")

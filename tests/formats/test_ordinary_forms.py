@@ -45,12 +45,13 @@ def test_a_stack_reads_back(form, tmp_path):
         for source in sources:
             observation = fastjit.open(source)
             story = f"{path}: {observation.warnings}"
-            np.testing.assert_allclose(profiles(observation), expected, atol=1e-9, err_msg=story)
+            order = np.argsort(-observation.frequency) if "frequency" in keeps else slice(None)
+            np.testing.assert_allclose(profiles(observation)[:, order], expected, atol=1e-9, err_msg=story)
             numbers = stack.numbers if "gaps" in keeps else np.arange(len(expected))
             np.testing.assert_array_equal(observation.rows.pulse_number, numbers, story)
             assert observation.header.gate == 1, story
             if "frequency" in keeps:
-                np.testing.assert_allclose(observation.frequency, stack.frequency, err_msg=story)
+                np.testing.assert_allclose(observation.frequency[order], stack.frequency, err_msg=story)
 
 
 @pytest.mark.parametrize("form", TEMPLATE_FORMS)

@@ -90,6 +90,11 @@ def test_a_table_from_pandas_loses_its_labels(tmp_path):
         (FORMS["fold"][0] + FORMS["fold"][0].partition("\n")[0], "lack the 16 bins"),
         (lines(np.tile(np.arange(16), 2)[:, None]), "only the numbers of the bins"),
         (lines(DATA.reshape(-1, 4)), "are not profiles"),
+        (
+            "phase,flux\nca. 0,0.25\n" + "".join(f"{at / 32},{at % 3}\n" for at in range(1, 32)),
+            "line 2 holds something",
+        ),
+        ("phase,flux\n" + "".join(f"{at / 32},\n" for at in range(32)), "only the numbers of the bins"),
         ("0.5 0.5 1\n", "not a component of paas"),
         ("Dear colleague,\nthe data are attached.\n", "not recognised"),
     ],
@@ -99,6 +104,13 @@ def test_doubtful_text_is_refused(text, message, tmp_path):
     (tmp_path / "a.txt").write_text(text)
     with pytest.raises(fastjit.InputError, match=rf"a\.txt: .*{message}"):
         values(fastjit.open(tmp_path / "a.txt"))
+
+
+def test_empty_lines_only_space_a_table_that_numbers_its_pulses(tmp_path):
+    rows = [",".join(map(str, (number, *ONE[number, 0, 0]))) for number in range(5)]
+    rows.insert(2, "," * 16)
+    (tmp_path / "a").write_text("\n".join(["pulse," + ",".join(f"b{at}" for at in range(16)), *rows]))
+    np.testing.assert_array_equal(values(fastjit.open(tmp_path / "a")), ONE)
 
 
 def test_sigproc_headings_give_gaps_and_epochs(tmp_path):

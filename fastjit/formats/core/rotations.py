@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from fastjit.formats.core.cube import length, reused_buffer
 from fastjit.formats.core.dispersion import SLIVER
-from fastjit.kernels.splice import Sources, splice
 
 #: Gives the (row, channel, bin) samples of some rows and channels, and their (row, channel) scales.
 Reader = Callable[[slice, slice], tuple[NDArray[Any], NDArray[Any]]]
@@ -57,6 +56,8 @@ class Splicer:
 
     def read(self, read: Reader, rows: slice, channels: slice, buffer: str = "spliced") -> NDArray[np.float32]:
         """(row, channel, bin) values, less `offset`, in the named buffer. `rows` count from the first of the result."""
+        from fastjit.kernels.splice import Sources, splice  # Numba is slow to import, so only when it is needed
+
         out = reused_buffer(buffer, (length(rows), length(channels), self._bins), np.float32)
         # Channels that lag far apart are read separately, or a long sweep would fill the memory.
         turns = self._turns[channels]

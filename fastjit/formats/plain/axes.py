@@ -23,7 +23,7 @@ _PLAIN_PULSE = 30.0  # a prominence that the brightness of pulses does not reach
 _CLEAR_PULSE = 12.0  # the least prominence for which another axis is taken for the bins
 _PREFERENCE = 3.0  # and by what factor it must beat the last axis
 _DOUBT = 1.5  # the factor from which that is remarked on
-_MOST_USUAL_BINS = 8192
+MOST_USUAL_BINS = 8192
 #: Reading along another axis goes through all of a file. A larger one is taken at its word if its bins are usual.
 _MOST_SEARCHED_VALUES = 2**24
 _MOST_DECODED_VALUES = 2**21  # the same for a file that must be decompressed
@@ -127,6 +127,7 @@ class _Finder:
 
     def find_bins(self) -> None:
         if Axis.BIN in self.axes:
+            self._check_named_bins(self.axes.index(Axis.BIN))
             return
         candidates = [index for index in self.unnamed if MIN_BINS <= self.shape[index] <= MAX_BINS]
         last = next((index for index in reversed(self.unnamed) if self.shape[index] > 1), self.unnamed[-1])
@@ -166,18 +167,30 @@ class _Finder:
         if nothing_along_last and height > _PREFERENCE * own.peak:
             return other
         if not may_be_channels or own.peak < SEEN:
-            guess = (
-                f"Its axis of {self.shape[last]} is taken for the bins, but a clearer pulse lies along its axis of "
-                f"{self.shape[other]}"
-            )
-            self.remarks.append(self.hints.stated(guess, "--axes says which is right"))
+            self._doubt(last, other)
         return None
+
+    def _check_named_bins(self, named: int) -> None:
+        """A name decides, but it may be wrong."""
+        pulses = [index for index, axis in enumerate(self.axes) if axis in (Axis.PULSE, None)]
+        others = [index for index in pulses if MIN_BINS <= self.shape[index] <= MOST_USUAL_BINS]
+        if self.grid.is_encoded or not self.grid.can_step_along(others[0] if others else 0):
+            return
+        if MIN_BINS <= self.shape[named] <= MAX_BINS and (other := self._better_than(named, others)) is not None:
+            self._doubt(named, other)
+
+    def _doubt(self, taken: int, other: int) -> None:
+        guess = (
+            f"Its axis of {self.shape[taken]} is taken for the bins, but a clearer pulse lies along its axis of "
+            f"{self.shape[other]}"
+        )
+        self.remarks.append(self.hints.stated(guess, "--axes says which is right"))
 
     def _may_search(self, last: int) -> bool:
         if isinstance(self.grid, MemoryGrid) and self.grid.lazy and not self.bundle.samples.dimensions:
             return False  # a bare Dask array may be costly to compute
         most = _MOST_DECODED_VALUES if self.grid.is_encoded else _MOST_SEARCHED_VALUES
-        return self.grid.size <= most or self.shape[last] > _MOST_USUAL_BINS
+        return self.grid.size <= most or self.shape[last] > MOST_USUAL_BINS
 
     def _most_prominent(self, candidates: list[int], least: float) -> tuple[int | None, float]:
         """The first axis if a pulse lies along it, since arrays are mostly reversed whole; or else the best."""
@@ -196,7 +209,7 @@ class _Finder:
         if self.hints.polarisation is not None:
             count = len(STATES[self.hints.polarisation])
             found = [index for index in free if self.shape[index] == count > 1]
-        elif needed or (self.grid.ndim == len(Axis) and self.shape[1] in (2, 4) and 1 in free):
+        elif needed or (self.axes[3:] == [Axis.BIN] and self.shape[1] in (2, 4) and 1 in free):
             found = [index for index in free if self.shape[index] in (2, 4)]
             found = [index for index in found if len(found) > 1 and self._shows_products(index)] or found
         else:

@@ -13,7 +13,7 @@ from fastjit.errors import InputError
 from fastjit.formats.core.metadata import Header, Rows
 from fastjit.formats.core.observation import Observation, check_period_and_dm
 from fastjit.formats.format import Hints
-from fastjit.formats.plain.axes import Axes, find_axes, products_along
+from fastjit.formats.plain.axes import MOST_USUAL_BINS, Axes, find_axes, products_along
 from fastjit.formats.plain.companions import find_companions, labels_along
 from fastjit.formats.plain.coordinates import Span, frequencies, in_seconds, lacks_bins, phase_span, pulse_numbers
 from fastjit.formats.plain.grid_cube import Oriented, cube_of
@@ -52,6 +52,8 @@ def open_bundle(bundle: Bundle, hints: Hints) -> Observation:
     companions = find_companions(bundle, axes, remarks)
 
     turn_bins = hints.template_bins and hints.template_bins / hints.template_gate
+    if grid.size == shape.bins > MOST_USUAL_BINS and not hints.template_bins:
+        remarks.append(f"It is taken for one profile of {shape.bins} bins; --bins cuts one long column into rows.")
     bin_labels = labels_along(bundle, axes, Axis.BIN)
     if lacks_bins(bin_labels):
         remarks.append(
@@ -59,8 +61,9 @@ def open_bundle(bundle: Bundle, hints: Hints) -> Observation:
         )
     span = phase_span(bin_labels, turn_bins)
     if span and hints.template_bins:
-        if span.is_partial and hints.template_gate == 1 and shape.bins != hints.template_bins:
-            values = _in_whole_turn(name, values, span, remarks)
+        placed = _as_template(name, values, span, hints, remarks)
+        if placed is not values:
+            values = placed
             companions = [companion for companion in companions if Axis.BIN not in companion.values.axes]
     elif span:
         header, rows = _spanning(span, header, rows, remarks)
@@ -84,7 +87,8 @@ def _rows(bundle: Bundle, axes: Axes, remarks: list[str]) -> Rows:
         rows = dataclasses.replace(rows, pulse_number=numbers)
     for label in labels:
         if label.name in ("duration", "epoch_day", "epoch_seconds") and label.is_numeric:
-            rows = dataclasses.replace(rows, **{label.name: label.values().astype(np.float64).ravel()})
+            column: dict[str, Any] = {label.name: label.values().astype(np.float64).ravel()}
+            rows = dataclasses.replace(rows, **column)
     for variable in _with_role(bundle, Role.PERIOD):
         period = in_seconds(variable) if variable.grid.size in (1, count) else None
         if period is not None and _is_plausible(period=period[np.isfinite(period)]):
@@ -107,7 +111,7 @@ def _with_role(bundle: Bundle, role: Role) -> list[Variable]:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.integer | np.floating) and abs(value) < 1e100
+    return isinstance(value, int | float | np.integer | np.floating) and bool(-1e100 < value < 1e100)
 
 
 def _is_plausible(period: Any = (), dm: Any = ()) -> bool:
@@ -133,7 +137,7 @@ def _header(bundle: Bundle, frequency: NDArray[np.float64] | None, remarks: list
     if not 1 < known.get("reference_frequency", 2) < 1e6:
         del known["reference_frequency"]
     for variable in _with_role(bundle, Role.DM):
-        dm = np.unique(variable.values()) if variable.is_numeric else ()
+        dm = np.unique(variable.values()) if variable.is_numeric else np.empty(0)
         if len(dm) == 1 and _is_plausible(dm=dm):
             return Header(**known, dm=float(dm[0]), dm_removed=float(dm[0]))
         remarks.append(f"`{variable.name[:40]}` is not one dispersion measure, and is passed over.")
@@ -187,6 +191,20 @@ def _spanning(span: Span, header: Header, rows: Rows, remarks: list[str]) -> tup
     if span.start:
         rows = dataclasses.replace(rows, epoch_seconds=rows.epoch_seconds + span.start * rows.period)
     return header, rows
+
+
+def _as_template(name: str, values: Oriented, span: Span, hints: Hints, remarks: list[str]) -> Oriented:
+    """A template whose bins lie at these phases, as one turn of them. With the data's bins it is used as it is."""
+    if span.bins != hints.template_bins and hints.template_gate == 1:
+        if span.is_partial:
+            return _in_whole_turn(name, values, span, remarks)
+        inner = span.bins - 1
+        if abs(inner * span.width - 1) < span.width / 4 and (inner == hints.template_bins or inner.bit_count() == 1):
+            remarks.append("Its last bin is at the phase of its first, and is left out.")
+            return Oriented(values.grid.cropped(values.region({Axis.BIN: slice(0, inner)})), values.axes)
+    if abs(span.start) > 1.25 * span.width:
+        remarks.append(f"Its phases start at {span.start:.3g}, but it is not moved: it starts where the data do.")
+    return values
 
 
 def _in_whole_turn(name: str, values: Oriented, span: Span, remarks: list[str]) -> Oriented:

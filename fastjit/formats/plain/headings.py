@@ -57,6 +57,8 @@ def read_start(name: str, text: str) -> Start | None:
         if _is_damaged(dialect, line):
             raise InputError(f"{name}: line {index + 1} {dialect.fault(line)}.")
     headings = _headings(lines[:first], dialect.columns)
+    if len(above := [line for line in lines[:first] if line.strip()]) > 1 and _is_first_of_list(dialect, *above[-2:]):
+        raise InputError(f"{name}: line {lines.index(above[-1]) + 1} {dialect.fault(above[-1])}.")
     if not any(heading.name for heading in headings):
         _check_no_heading(name, lines[:first], dialect)
     if words:
@@ -102,7 +104,8 @@ def _stands_above(dialect: Dialect, line: str) -> bool:
 
 def _are_sorted(words: list[str]) -> bool:
     numbers = np.array(words, float)
-    return bool((numbers[1:] > numbers[:-1]).all() or (numbers[1:] < numbers[:-1]).all())
+    in_order = (numbers[1:] >= numbers[:-1]).all() or (numbers[1:] <= numbers[:-1]).all()
+    return bool(in_order and 2 * len(set(words)) > len(words))
 
 
 def _is_damaged(dialect: Dialect, line: str) -> bool:
@@ -118,17 +121,32 @@ def _is_damaged(dialect: Dialect, line: str) -> bool:
     return len(words) == dialect.columns and is_number(words[0]) and words[0] != "nan"
 
 
+def _is_first_of_list(dialect: Dialect, names: str, line: str) -> bool:
+    """Whether a line between the names of a few columns and their numbers is a damaged line of those, not of units."""
+    cells = _names(line, dialect.columns)
+    if not cells or line.lstrip().startswith(COMMENT_MARKS) or dialect.columns >= MIN_BINS:
+        return False
+    known = any(meaning_of(name).role is not Role.UNKNOWN for name in _names(names, dialect.columns) or ())
+    return known and bool(dialect.fault(line)) and all(re.search(r"\d", cell) for cell in cells[-2:])
+
+
 def _headings(preamble: list[str], columns: int) -> tuple[Meaning, ...]:
     """The names on the most telling of the last lines that have one for each column."""
     best = (Meaning(),) * columns
     most_known = -1
     filled = [line for line in preamble if line.strip(' \t,;"#')]
     for line in reversed(filled[-_HEADING_LINES:]):
-        if (names := _names(line, columns)) is not None:
+        names = _names(line, columns)
+        if names and 2 * len(set(names)) > columns:  # pandas repeats the name of a group of columns
             meanings = tuple(map(meaning_of, names))
-            known = sum(meaning.role not in (Role.UNKNOWN, Role.INDEX) for meaning in meanings)
+            known = len({meaning.role for meaning in meanings} - {Role.UNKNOWN, Role.INDEX})
             if known > most_known:
-                best, most_known = meanings, known
+                best = meanings
+                most_known = known
+    # Below the names of columns that were unstacked, pandas gives the name of the index a line of its own.
+    alone = re.fullmatch(r"([^,;\t]+)([,;\t]+)", filled[-1]) if filled and best[-1].name else None
+    if alone and len(alone[2]) == columns - 1:
+        return (meaning_of(alone[1]), *best[1:])
     return best
 
 

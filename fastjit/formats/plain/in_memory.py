@@ -18,7 +18,7 @@ from fastjit.formats.plain.tables import read_table, without_labels
 from fastjit.formats.plain.variables import Bundle, Variable, bundle_of
 from fastjit.formats.plain.words import column_as_numbers
 from fastjit.masks import without_masks
-from fastjit.naming import Meaning, meaning_of
+from fastjit.naming import Meaning, has_dimensions, meaning_of
 from fastjit.units import has_unit
 
 _ARRAY = "the array"
@@ -28,7 +28,7 @@ def open_in_memory(source: Any, hints: Hints) -> Observation:
     if hasattr(source, "data_vars"):
         variables = [_variable(name, source[name]) for name in source.variables]
         return open_bundle(bundle_of("the dataset", variables, source.attrs), hints)
-    if hasattr(source, "dims"):
+    if has_dimensions(source):
         samples = _variable(source.name or "", source)
         others = tuple(_variable(name, values) for name, values in getattr(source, "coords", {}).items())
         return open_bundle(Bundle(_ARRAY, samples, others, source.attrs), hints)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -12,16 +13,18 @@ from fastjit.errors import InputError
 from fastjit.formats.format import Hints
 from fastjit.formats.plain.coordinates import MISSING_STEP
 from fastjit.formats.plain.evidence import SEEN, prominence, weigh_products
+from fastjit.formats.plain.grids import MemoryGrid
 from fastjit.formats.plain.keys import Key, label_of, place_runs
 from fastjit.formats.plain.matrix import find_family
 from fastjit.formats.plain.rulers import Sheet
 from fastjit.formats.plain.runs import RunGrid, Runs, out_of_place, read_keys, same
-from fastjit.formats.plain.table import Table
+from fastjit.formats.plain.table import ArrayTable, Table
 from fastjit.formats.plain.variables import Bundle, Variable
-from fastjit.limits import MAX_BINS, MIN_BINS, check_samples
+from fastjit.limits import MAX_BINS, MAX_WHOLE_BYTES, MIN_BINS, check_samples
 from fastjit.naming import STATES, ZAPPING, Axis, Meaning, Role, meaning_of, product_name
 
 _USUAL_HEAD = 2**13  # lines, which hold several profiles of the usual lengths
+_RECURRING = 32  # lines
 _MAY_BE_DATA = (Role.UNKNOWN, Role.VALUE, Role.PRODUCT)
 
 
@@ -32,6 +35,14 @@ class Ramp:
     column: int
     lines: int
     restarts: bool  # if not, it runs on for as far as was read
+
+
+@dataclass(frozen=True)
+class _Columns:
+    values: list[int]
+    across: Variable | None  # the labels of the axis that several of those make, if they are named
+    steady: list[int]  # those that stay the same through a profile
+    zapping: list[int]
 
 
 def find_ramps(table: Table) -> tuple[NDArray[np.float64], list[Ramp]]:
@@ -59,8 +70,10 @@ def _ramp(head: NDArray[np.float64], column: int, heading: Meaning) -> Ramp | No
     if lines == len(values):
         return Ramp(column, lines, False) if lines >= MIN_BINS else None
     if lines < MIN_BINS:
-        long_enough = lines > (1 if named else MIN_BINS // 2)  # to say what is wrong with it
-        return Ramp(column, lines, True) if long_enough and values[lines] == values[0] else None
+        # So short a run is chance unless it recurs. One that nearly makes a profile lacks a line, which is reported.
+        recurs = named and lines > 1 and (values[lines:][:_RECURRING] == values[:-lines][:_RECURRING]).all()
+        nearly = lines > MIN_BINS // 2 and values[lines] == values[0]
+        return Ramp(column, lines, True) if recurs or nearly else None
     goes_back = abs(values[lines] - values[0]) < 0.25 * abs(values[lines - 1] - values[0])
     return Ramp(column, lines, True) if goes_back else None
 
@@ -77,53 +90,113 @@ def runs_of(table: Table, head: NDArray[np.float64], ramp: Ramp) -> Runs:
 
 def read_list(sheet: Sheet, hints: Hints) -> Bundle:
     table = sheet.table
-    head, ramps = find_ramps(table) if table.columns > 1 else (table.read(0, MIN_BINS), [])
+    head, ramps = find_ramps(table) if table.columns > 1 else (table.read(0, _USUAL_HEAD), [])
+    if _is_shuffled(table, head, ramps):
+        table = _sorted(table)
+        sheet = dataclasses.replace(sheet, table=table)
+        head, ramps = find_ramps(table)
     runs = _find_runs(sheet, head, ramps, hints)
-    if runs.column is None and (runs.lines < MIN_BINS or runs.lines > MAX_BINS):
+    remarks = list(sheet.remarks)
+    columns = _tell_columns(table, head, ramps, runs, hints, remarks)
+    found = read_keys(table, runs, columns.steady)
+    keys = [Key(table.headings[column], found[:, index]) for index, column in enumerate(columns.steady)]
+    inner = _inner_axis(table, runs, keys, len(found), len(columns.values))
+    placing = place_runs(table, keys, len(found), runs.lines, inner)
+
+    starts = placing.starts
+    dimensions = placing.dimensions
+    if len(sheet.sizes) > 2 and not keys and runs.lines == sheet.sizes[-1]:
+        starts = starts.reshape(sheet.sizes[:-1])
+        dimensions = tuple(f"dim_{number}" for number in range(starts.ndim))
+    elif starts.size == 1 and len(columns.values) > 1:
+        starts = starts.reshape(())
+        dimensions = ()
+    dimensions += (inner or "lines",)
+
+    others = list(placing.labels)
+    for ramp in ramps:
+        if ramp.lines == runs.lines and (ramp.restarts or len(found) == 1):
+            others.append(label_of(dimensions[-1], table.headings[ramp.column], head[: runs.lines, ramp.column]))
+    for column in columns.zapping:
+        others.append(Variable(table.headings[column], RunGrid(table, starts, runs.lines, [column]), dimensions))
+    if columns.across and columns.across.dimensions and len(columns.values) > 1:
+        others.append(columns.across)
+        dimensions += columns.across.dimensions
+    elif len(columns.values) > 1:
+        dimensions += ("columns",)
+    samples = Variable(Meaning(), RunGrid(table, starts, runs.lines, columns.values), dimensions)
+    return Bundle(table.name, samples, tuple(others), {}, (*remarks, *placing.remarks))
+
+
+def _is_shuffled(table: Table, head: NDArray[np.float64], ramps: list[Ramp]) -> bool:
+    """Whether a column that is named for the bins does number them, but no labels run in order."""
+    if any(ramp.restarts or table.headings[ramp.column].axis for ramp in ramps):
+        return False
+    for column, heading in enumerate(table.headings):
+        labels = np.unique(head[:, column])
+        in_order = (np.diff(head[:, column]) >= 0).all()
+        if heading.axis is Axis.BIN and len(labels) >= MIN_BINS and not in_order and _only_counts(labels):
+            return True
+    return False
+
+
+def _sorted(table: Table) -> Table:
+    """In the order of a cube, by the columns that are named for its axes."""
+    if table.count * table.columns * np.dtype(np.float64).itemsize > MAX_WHOLE_BYTES:
+        raise InputError(f"{table.name}: its lines are not in order of pulse and bin, and are too many; sort them.")
+    values = table.read(0, table.count)
+    keys = [values[:, column] for axis in Axis for column, heading in enumerate(table.headings) if heading.axis is axis]
+    return ArrayTable(table.name, table.headings, MemoryGrid(values[np.lexsort(keys[::-1])], table.fingerprint()))
+
+
+def _tell_columns(
+    table: Table, head: NDArray[np.float64], ramps: list[Ramp], runs: Runs, hints: Hints, remarks: list[str]
+) -> _Columns:
+    """What each column is, by its heading and by how it changes within the first profiles."""
+    if runs.column is None and not MIN_BINS <= runs.lines <= MAX_BINS:
         if table.columns > 1 and runs.lines < MIN_BINS:
             raise _not_profiles(table)
         check_samples(table.name, (runs.lines,), head.dtype)
     lines = min(runs.lines, len(head))
     profiles = head[: len(head) // lines * lines].reshape(-1, lines, table.columns)
-    remarks = list(sheet.remarks)
     labelling = {ramp.column for ramp in ramps}
-    varying = (~same(profiles, profiles[:, :1])).any(axis=(0, 1))
-    values = _value_columns(table, profiles, varying, labelling)
-    if not values:
+    varying = _varying_columns(profiles)
+    possible = _value_columns(table, profiles, varying, labelling)
+    if not possible:
         raise _not_profiles(table)
-    bare = len(values) > 1 and not labelling and runs.lines == table.count and not hints.axes
-    named = any(table.headings[column].role is not Role.UNKNOWN for column in values)
-    across, kept = _across_columns(table, profiles, values, hints, remarks)
-    if bare and not named and not across and prominence(profiles[..., kept], 1).broad_peak < SEEN:
+    across, values = _across_columns(table, profiles, possible, hints, remarks)
+    if lines >= MIN_BINS and _only_counts(profiles[0, :, values[0]]):
+        raise InputError(
+            f"{table.name}: its column {values[0] + 1} holds only the numbers of the bins; write their values too."
+        )
+    unexplained = len(possible) > 1 and not labelling and not hints.axes and runs.lines == table.count
+    named = any(table.headings[column].role is not Role.UNKNOWN for column in possible)
+    if unexplained and not named and not across and prominence(profiles[..., values], 1).broad_peak < SEEN:
         raise _not_profiles(table)
-    values = kept
 
-    zapping = [column for column, heading in enumerate(table.headings) if heading.role in ZAPPING]
-    steady = [column for column in np.flatnonzero(~varying).tolist() if column not in (*values, *zapping)]
+    rest = [column for column in range(table.columns) if column not in (*values, *labelling)]
+    zapping = [column for column in rest if table.headings[column].role in ZAPPING]
+    steady = [column for column in rest if not varying[column] and column not in zapping]
+    # With no name, a column after the values may be anything, such as an error.
     steady = [column for column in steady if table.headings[column].name or column < max(values[0], runs.column or 0)]
-    found = read_keys(table, runs, steady)
-    keys = [Key(table.headings[column], found[:, index]) for index, column in enumerate(steady)]
-    inner = _inner_axis(table, runs, keys, len(found), len(values))
-    placing = place_runs(table, keys, len(found), runs.lines, inner)
-    starts, dimensions, others = placing.starts, placing.dimensions, list(placing.labels)
-    if len(sheet.sizes) > 2 and not keys and runs.lines == sheet.sizes[-1]:
-        starts = starts.reshape(sheet.sizes[:-1])
-        dimensions = tuple(f"dim_{number}" for number in range(starts.ndim))
-    elif starts.size == 1 and len(values) > 1:
-        starts, dimensions = starts.reshape(()), ()
-    dimensions += (inner or "lines",)
+    return _Columns(values, across, steady, zapping)
 
-    for ramp in ramps:
-        if ramp.lines == runs.lines and (ramp.restarts or len(found) == 1):
-            others.append(label_of(dimensions[-1], table.headings[ramp.column], head[: runs.lines, ramp.column]))
-    for column in zapping:
-        if column not in (*values, *labelling):
-            others.append(Variable(table.headings[column], RunGrid(table, starts, runs.lines, [column]), dimensions))
-    if len(values) > 1:
-        dimensions += (across.dimensions[0] if across and across.dimensions else "columns",)
-        others += [across] if across else []
-    samples = Variable(Meaning(), RunGrid(table, starts, runs.lines, values), dimensions)
-    return Bundle(table.name, samples, tuple(others), {}, (*remarks, *placing.remarks))
+
+def _varying_columns(profiles: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Of (profile, line, column) values. One that numbers the profiles but for a stray line does not count."""
+    varies = (~same(profiles, profiles[:, :1])).any(axis=1)
+    numbers_them = (profiles[1:, 0] > profiles[:-1, 0]).any(axis=0)
+    stray = numbers_them & (varies.sum(axis=0) == 1) & (len(profiles) > 2)
+    stray[-1] = False
+    return np.asarray(varies.any(axis=0) & ~stray)
+
+
+def _only_counts(values: NDArray[np.float64]) -> bool:
+    """Whether these are the numbers or phases of bins. They may start again after the least number of those."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(values)
+        even = abs(steps - steps[0]) < 0.1 * steps[0]
+        return bool(even[: MIN_BINS - 1].all() and (even | (values[1:] == values[0])).all())
 
 
 def _not_profiles(table: Table) -> InputError:
@@ -139,8 +212,6 @@ def _find_runs(sheet: Sheet, head: NDArray[np.float64], ramps: list[Ramp], hints
     table = sheet.table
     if restarting := [ramp for ramp in ramps if ramp.restarts]:
         return runs_of(table, head, restarting[0])
-    if table.columns == 1 and len(head) == MIN_BINS and head[0, 0] in (0, 1) and (np.diff(head[:, 0]) == 1).all():
-        raise InputError(f"{table.name}: its one column holds only the numbers of the bins; write their values too.")
     for column in head.T[:-1]:
         changes = np.flatnonzero(np.diff(column))
         if changes.size and (np.diff(column) >= 0).all() and np.median(np.diff(changes, prepend=-1)) >= MIN_BINS:
@@ -218,9 +289,9 @@ def _data_columns(profiles: NDArray[np.float64], hints: Hints) -> int:
 
 def _inner_axis(table: Table, runs: Runs, keys: list[Key], count: int, values: int) -> Axis | None:
     """What the lines of a run are. With no headings, `pulse bin value` may be `bin pulse value`, as the values show."""
-    if runs.column is None or count == 1 or not keys:
+    if count == 1 or not keys:
         return Axis.BIN
-    if (axis := table.headings[runs.column].axis) is not None:
+    if runs.column is not None and (axis := table.headings[runs.column].axis) is not None:
         return axis
     named = {key.meaning.axis for key in keys}
     return None if Axis.BIN in named or (values == 1 and named == {None}) else Axis.BIN

@@ -14,9 +14,10 @@ from fastjit.errors import InputError
 from fastjit.formats.plain.grids import Grid, MemoryGrid
 from fastjit.formats.plain.keys import Key, place_runs
 from fastjit.formats.plain.rulers import MOST_LABELS, Sheet, head_of, is_label
-from fastjit.formats.plain.runs import RunGrid, Runs, read_keys
+from fastjit.formats.plain.runs import ABSENT, RunGrid, Runs, read_keys
+from fastjit.formats.plain.table import Table
 from fastjit.formats.plain.variables import Bundle, Variable
-from fastjit.naming import ZAPPING, Meaning, Role, meaning_of
+from fastjit.naming import ZAPPING, Axis, Meaning, Role, meaning_of
 
 _NUMBERED_NAME = re.compile(r"(\D*?)((?:(?<!\w)-)?\d+\.?\d*(?:e[-+]?\d+)?)(\D*)", re.IGNORECASE)
 _MAY_BE_BINS = (Role.UNKNOWN, Role.VALUE)
@@ -40,55 +41,77 @@ def find_family(headings: tuple[Meaning, ...]) -> Family | None:
     if stem is None or 2 * len(families[stem]) < len(headings) or len(families[stem]) < 2:
         return None
     numbers = families[stem]
-    names = [headings[column].name for column in numbers]
-    if names == sorted(names):  # as words: 1, 10, 100, 11
-        numbers = dict(sorted(numbers.items(), key=lambda item: item[1]))
+    steps = np.diff(list(numbers.values()))
     meaning = meaning_of(stem)
+    keeps_direction = meaning.axis is Axis.CHANNEL and (steps <= 0).all()
+    if not keeps_direction:  # they may have been sorted as words: 1, 10, 100, 11
+        numbers = dict(sorted(numbers.items(), key=lambda item: item[1]))
     return Family(numbers, meaning if meaning.axis else Meaning())
 
 
 def read_matrix(sheet: Sheet) -> Bundle:
     table = sheet.table
     family = find_family(table.headings)
-    unnamed = [column for column, heading in enumerate(table.headings) if heading.role in _MAY_BE_BINS]
-    candidates = list(family.numbers) if family else unnamed
-    guessed = _label_columns(head_of(table)[:, candidates])
-    values = [column for index, column in enumerate(candidates) if index not in guessed]
-    if len(values) < 2:
-        raise InputError(f"{table.name}: by their headings, its columns are not the bins of profiles; rename them.")
-    labels = sorted(set(range(table.columns)) - set(values))
-    unknown = [column for column in labels if column not in candidates and table.headings[column].role in _UNUSED]
-    if among := [column for column in unknown if min(values) < column < max(values)]:
-        raise InputError(
-            f"{table.name}: its column {table.headings[among[0]].name[:40]!r} lies among the profiles' values, and is "
-            "named unlike them; mend its heading, or move it."
-        )
-    meanings = [Meaning() if column in candidates else table.headings[column] for column in labels]
-    found = read_keys(table, Runs(1), labels) if labels else np.empty((table.count, 0))
-    keys = [Key(meaning, column) for meaning, column in zip(meanings, found.T, strict=True)]
+    remarks = list(sheet.remarks)
+    values, labels = _split_columns(table, family, remarks)
+    _check_sizes(sheet, len(values))
 
     across = family.meaning if family else Meaning()
     dimension = across.axis or "columns"
     others = [Variable.along(dimension, Meaning(), ruler[values]) for ruler in sheet.rulers]
     if family:
         others.append(Variable.along(dimension, across, np.array([family.numbers[column] for column in values])))
-    remarks = [*sheet.remarks, *_left_out([candidates[index] for index in guessed], table.columns)]
-    if unused := [table.headings[column].name[:40] for column in unknown if table.headings[column].name]:
-        remarks.append(f"By their headings these columns are not bins, and are left out: {', '.join(unused[:8])}.")
-    if not keys:
+    if not labels:
         grid, dimensions = _without_keys(sheet, values)
-        return Bundle(
-            table.name, Variable(Meaning(), grid, (*dimensions, dimension)), tuple(others), {}, tuple(remarks)
-        )
+        samples = Variable(Meaning(), grid, (*dimensions, dimension))
+        return Bundle(table.name, samples, tuple(others), {}, tuple(remarks))
 
-    _check_sizes(sheet, len(values))
-    placing = place_runs(table, keys, len(found), 1, across.axis)
+    # A line that lacks even its labels only spaces the others.
+    found = read_keys(table, Runs(1), [*labels, values[0], values[-1]])
+    lines = np.flatnonzero(np.isfinite(found).any(axis=1))
+    if not lines.size:
+        raise InputError(f"{table.name}: it holds no profiles; check how it was written.")
+    keys = [Key(meaning, found[lines, index]) for index, meaning in enumerate(labels.values())]
+    placing = place_runs(table, keys, len(lines), 1, across.axis)
     for key in keys:
         if key.meaning.role in ZAPPING:
             others.append(Variable(key.meaning, MemoryGrid(key.values[placing.starts]), placing.dimensions))
     others += [label for label in placing.labels if label.role not in ZAPPING]
-    samples = Variable(Meaning(), _grid(sheet, placing.starts, values), (*placing.dimensions, dimension))
+    starts = np.where(placing.starts == ABSENT, ABSENT, lines[placing.starts])
+    samples = Variable(Meaning(), _grid(sheet, starts, values), (*placing.dimensions, dimension))
     return Bundle(table.name, samples, tuple(others), {}, (*remarks, *placing.remarks))
+
+
+def _split_columns(table: Table, family: Family | None, remarks: list[str]) -> tuple[list[int], dict[int, Meaning]]:
+    """The columns of values in their order, and what each of the others is."""
+    headings = table.headings
+    unnamed = [column for column, heading in enumerate(headings) if heading.role in _MAY_BE_BINS]
+    candidates = list(family.numbers) if family else unnamed
+    guessed = [candidates[index] for index in _label_columns(head_of(table)[:, candidates])]
+    values = [column for column in candidates if column not in guessed]
+    if len(values) < 2:
+        raise InputError(f"{table.name}: by their headings, its columns are not the bins of profiles; rename them.")
+    if family and values != sorted(values) and not _may_be_sorted(family):
+        raise InputError(f"{table.name}: the numbers in its headings are out of order and uneven; mend them.")
+    named = {column: headings[column] for column in set(range(table.columns)) - set(candidates)}
+    unused = {column: heading.name[:40] for column, heading in sorted(named.items()) if heading.role in _UNUSED}
+    for column, name in unused.items():
+        if min(values) < column < max(values):
+            raise InputError(
+                f"{table.name}: its column {name!r} lies among the profiles' values, and is named unlike them; "
+                "mend its heading, or move it."
+            )
+    remarks += _left_out(guessed, table.columns)
+    if names := list(filter(None, unused.values())):
+        remarks.append(f"By their headings these columns are not bins, and are left out: {', '.join(names[:8])}.")
+    return values, dict(sorted((named | dict.fromkeys(guessed, Meaning())).items()))
+
+
+def _may_be_sorted(family: Family) -> bool:
+    """Whether sorting cannot have moved a column that was merely misnamed. Only pulses have gaps."""
+    steps = np.diff(list(family.numbers.values()))
+    reversed_whole = list(family.numbers) == sorted(family.numbers, reverse=True)
+    return reversed_whole or bool(steps.all() and (family.meaning.axis is Axis.PULSE or np.ptp(steps) < steps.min()))
 
 
 def _label_columns(head: NDArray[np.float64]) -> list[int]:
@@ -120,7 +143,6 @@ def _left_out(columns: list[int], count: int) -> list[str]:
 
 def _without_keys(sheet: Sheet, columns: list[int]) -> tuple[Grid, tuple[str, ...]]:
     """The lines along one axis, or along as many as a first line gave sizes for."""
-    _check_sizes(sheet, len(columns))
     count = sheet.table.count
     leading = sheet.sizes[:-1] if sheet.sizes[-1:] == (len(columns),) and len(sheet.sizes) > 2 else (count,)
     grid = sheet.table.as_grid()

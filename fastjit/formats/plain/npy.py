@@ -66,13 +66,16 @@ class NpyGrid(Grid):
         strides = [math.prod(shape[axis + 1 :]) * self.dtype.itemsize for axis in range(len(shape))]
         first = self.start + sum(span.start * stride for span, stride in zip(region, strides, strict=True))
         last_cut = max((axis for axis, size in enumerate(sizes) if size < shape[axis]), default=0)
-        *outer, stepped = [axis for axis in range(last_cut) if sizes[axis] > 1] or [None]
-        pieces = values.reshape(-1).view(np.uint8)
-        pieces = pieces.reshape(math.prod(sizes[axis] for axis in outer), 1 if stepped is None else sizes[stepped], -1)
+        outer = [axis for axis in range(last_cut) if sizes[axis] > 1]
+        count = sizes[outer[-1]] if outer else 1
+        step = strides[outer[-1]] if outer else 0
+        outer = outer[:-1]
+        pieces: NDArray[np.uint8] = values.reshape(-1).view(np.uint8)
+        pieces = pieces.reshape(math.prod(sizes[axis] for axis in outer), count, -1)
         offsets = itertools.product(*(range(0, sizes[axis] * strides[axis], strides[axis]) for axis in outer))
         with self.open() as file:
             for target, offset in zip(pieces, offsets, strict=True):
-                read_strided(file, first + sum(offset), 0 if stepped is None else strides[stepped], target)
+                read_strided(file, first + sum(offset), step, target)
         return values
 
     def fingerprint(self) -> str:
@@ -87,7 +90,7 @@ def read_layout(name: str, file: IO[bytes]) -> Layout:
             read = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
             return Layout(*read(file), file.tell())
     except (ValueError, SyntaxError, TypeError, MemoryError, tokenize.TokenError) as error:
-        cause = str(error)[:80]
+        cause = " ".join(str(error).split())[:80]
         raise InputError(f"{name}: its .npy header is cut short or damaged ({cause}); save it again.") from None
 
 

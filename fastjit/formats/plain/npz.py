@@ -2,6 +2,7 @@
 
 import dataclasses
 import io
+import math
 import struct
 import zipfile
 import zlib
@@ -58,7 +59,7 @@ class MemberGrid(NpyGrid):
 
     def can_step_along(self, axis: int) -> bool:
         slower = self.shape[axis + 1 :] if self.fortran_order else self.shape[:axis]
-        return not self.member.deflated or np.prod(slower) <= MAX_POLARISATIONS
+        return not self.member.deflated or math.prod(slower) <= MAX_POLARISATIONS
 
 
 def _open(paths: list[Path], name: str, hints: Hints) -> Observation:

@@ -125,7 +125,7 @@ def open_numbers(path: Path, encoding: str, offset: int) -> NumberFile | None:
     """A file whose text starts at byte `offset`; None if it does not start with lines of numbers."""
     content = _whole_lines(path, encoding, offset)
     start = read_start(str(path), with_nans(decode(content, encoding)))
-    return start and NumberFile(path, encoding, _Part(offset, len(content), 0, 0), start)
+    return NumberFile(path, encoding, _Part(offset, len(content), 0, 0), start) if start else None
 
 
 def _whole_lines(path: Path, encoding: str, offset: int) -> bytes:

@@ -49,9 +49,17 @@ def _components(path: Path) -> NDArray[np.float64] | None:
         if fault := dialect.fault(line):
             raise InputError(f"{path}: line {number} {fault}.")
     table = dialect.parse("\n".join(unnamed))
-    with np.errstate(all="ignore"):  # a list of bins starts with even steps
-        listed = len(table) >= MIN_BINS and np.ptp(np.diff(table[:MIN_BINS, 0])) <= 0.1 * abs(table[1, 0] - table[0, 0])
-    return None if listed else table
+    return None if _is_list(table) else table
+
+
+def _is_list(table: NDArray[np.float64]) -> bool:
+    """Whether the lines are bins: the first column is even or constant, or another counts."""
+    if len(table) < MIN_BINS:
+        return False
+    with np.errstate(all="ignore"):
+        steps = np.diff(table[:MIN_BINS], axis=0)
+        even = np.ptp(steps, axis=0) <= 0.1 * abs(steps[0])
+    return bool(even[0] or (even & (steps[0] != 0)).any() or (table[:, 1] <= 0).sum() > 1)
 
 
 def _concentration(width: float) -> float:

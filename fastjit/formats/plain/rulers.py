@@ -32,7 +32,8 @@ def head_of(table: Table) -> NDArray[np.float64]:
 def _is_sorted(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Along the last axis, in either direction, and not constant."""
     steps = np.diff(values)
-    return ((steps >= 0).all(axis=-1) | (steps <= 0).all(axis=-1)) & steps.any(axis=-1)
+    one_way = (steps >= 0).all(axis=-1) | (steps <= 0).all(axis=-1)
+    return np.asarray(one_way & steps.any(axis=-1))
 
 
 def _is_even(values: NDArray[np.float64]) -> NDArray[np.bool_]:

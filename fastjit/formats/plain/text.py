@@ -24,6 +24,8 @@ from fastjit.formats.plain.rulers import Sheet, below_numbered_heading, below_ru
 from fastjit.formats.plain.table import JoinedTable, Table
 from fastjit.formats.plain.tables import is_matrix, read_sheet
 from fastjit.formats.unreadable import unrecognised
+from fastjit.limits import MIN_BINS
+from fastjit.wording import counted
 
 _MODEL_BINS = 1024  # for a paas model, unless others are asked for
 
@@ -55,15 +57,26 @@ def _below_headings(file: NumberFile, hints: Hints) -> Sheet:
     sheet = below_rulers(file) if is_matrix(file) else below_numbered_heading(file, hints)
     above = file.start.numbers_above
     if not above:
-        return sheet
+        return _in_blocks(file, sheet) if file.columns == 1 else sheet
     sizes = tuple(int(number) for number in above if number >= 1 and number.is_integer())
     if not is_matrix(file) and sheet.table.count not in (math.prod(sizes), *sizes):
         raise InputError(
-            f"{file.name}: its first line has {len(above)} numbers where the others have {file.columns}, and does not "
-            f"count those {file.count}; copy it again, or start that line with #."
+            f"{file.name}: its first line has {counted(len(above), 'number')} where the others have {file.columns}, "
+            f"and does not count those {file.count}; copy it again, or start that line with #."
         )
-    remark = f"Its first line, of {len(above)} numbers, is taken for a heading."
+    remark = f"Its first line, of {counted(len(above), 'number')}, is taken for a heading."
     return dataclasses.replace(sheet, sizes=sizes if len(sizes) == len(above) else (), remarks=(remark, *sheet.remarks))
+
+
+def _in_blocks(file: NumberFile, sheet: Sheet) -> Sheet:
+    """One column, as profiles if comments cut it into equal parts."""
+    if sheet.table is not file or not any(note.place for note in next(file.scan()).notes):
+        return sheet
+    ends = sorted({note.place for lines in file.scan() for note in lines.notes if note.place} | {file.count})
+    bins = ends[0]
+    if bins < MIN_BINS or len(ends) == 1 or ends != list(range(bins, file.count + 1, bins)):
+        return sheet
+    return Sheet(file, sizes=(len(ends), bins), remarks=(f"Its comments are taken to part profiles of {bins} bins.",))
 
 
 def _joined(name: str, paths: list[Path], sheets: list[Sheet]) -> Sheet:

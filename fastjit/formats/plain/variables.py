@@ -110,7 +110,8 @@ def _could_be_profiles(variables: list[Variable]) -> list[Variable]:
     """Those of the most dimensions, among the ones that are long enough and are not named as something else."""
     numeric = [variable for variable in variables if variable.is_numeric and variable.grid.ndim]
     long = [variable for variable in numeric if max(variable.grid.shape) >= MIN_BINS] or numeric
-    fitting = [variable for variable in long if not _describes_profiles(variable)] or long
+    fitting = [variable for variable in long if not _describes_profiles(variable)]
+    fitting = fitting or [variable for variable in long if variable.dimensions != (variable.name,)] or long
     most = max((variable.grid.ndim for variable in fitting), default=0)
     return [variable for variable in fitting if variable.grid.ndim == most]
 

@@ -84,6 +84,8 @@ def open_plain_zarr(
     arrays: dict[str, Any], attributes: dict[str, Any], folder: Folder, name: str, hints: Hints
 ) -> Observation:
     """The arrays of a group by name, or one array with no name."""
+    if not arrays:
+        raise InputError(f"{name}: this Zarr group holds no arrays; give the path of a group within it that does.")
     is_group = "" not in arrays
     folders = {key: folder / key if key else folder for key in arrays}
     for array in arrays.values():
