@@ -7,11 +7,15 @@ import numpy as np
 import pytest
 from archives import write_psrfits
 from numpy.random import default_rng
-from pulsars import EXAMPLE, bump, pulses
+from pulsars import EXAMPLE, THREE, bump, pulses
 
 import fastjit
 from fastjit import methods
+from fastjit.pulses.pulses import Pulses
+from fastjit.results.estimate import withdrawn
+from fastjit.studies.averaging.averages import TimedAverages
 from fastjit.studies.correction.file import correction_text
+from fastjit.studies.correction.held_out import fit_correction
 
 
 def example(seed, m=1, f=0.3, count=1000, **options):
@@ -26,8 +30,58 @@ def test_the_papers_example(m, f, most):
     assert float(results["toa_corrected"].std() / results["toa_residual"].std()) == pytest.approx(ratio, rel=1e-3)
 
 
-def test_a_timing_signal_comes_through():
-    signal = 0.0046 * np.cos(np.arange(1000) * 2 * np.pi / 125)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_drift_is_fitted_again(seed):
+    """The benchmark of Jennings et al. (2026), whose best method leaves 0.009. The first drift alone leaves 0.04."""
+    rng = default_rng(seed)
+    number = np.arange(512) + 300 * (np.arange(512) > 200)
+    heights = rng.normal(1, 1000**-0.5, (2, 512, 1))
+    profiles = rng.normal(0, 0.001 / 8**0.5, (512, 256))
+    for phase, height in zip((0.475, 0.525), heights, strict=True):
+        profiles += height * bump(256, phase + 3e-5 * number, 0.05 / 2.3548)
+    profiles[50:90] = np.nan
+    found = methods.fit_shape_correction(profiles, number)
+    assert np.nanstd(found.toa_corrected) / np.nanstd(found.toa) == pytest.approx(0.009, abs=0.0015)
+    assert found.ratio.value == pytest.approx(0.009, abs=0.0015) and found.ratio_by_size[:4].max() < 0.014
+
+
+def test_the_ratios_error_covers_the_truth():
+    """The TOAs come with the line that was fitted to them taken out, as a bright pulsar's do."""
+    time = np.arange(400.0)
+    ones = np.ones(400, np.float32)
+    covered = []
+    for seed in range(200):
+        scores = default_rng(seed).normal(size=(400, 3))
+        toa = 0.01 * (scores[:, 0] + 0.05 * scores[:, 2])
+        toa -= np.polyval(np.polyfit(time, toa, 1), time)
+        timed = TimedAverages(toa, 1e-5 * ones, 1e3 * ones, ones, ones, 1e-4 * ones, scores[:, :2])
+        ratio = fit_correction(timed, time, 6, 1).ratio
+        covered.append(abs(ratio.value - 0.05) < ratio.error)
+    assert 0.6 < np.mean(covered) < 0.76
+
+
+def test_the_gain_does_not_hang_on_the_error_of_the_drift():
+    """That error lifts the slope of a shape above the noise in some observations, and not in others."""
+    for seed in range(4):
+        assert (
+            methods.fit_shape_correction(pulses(default_rng(seed), EXAMPLE, 1000, 64, m=1, noise=0.003)).ratio.value
+            < 0.32
+        )
+
+
+def test_a_veto_withdraws_the_correction(tmp_path, monkeypatch):
+    varying = pulses(default_rng(0), THREE, 400, m=0.6, f=0.3, noise=0.01)
+    assert methods.fit_shape_correction(varying).correction
+    monkeypatch.setattr(Pulses, "veto", withdrawn("a ripple is in the template"))
+    results = fastjit.analyze(varying, output=tmp_path / "out", report=False)
+    assert results.summary["correction_ratio"] is None and "ripple" in results.summary["reasons"]["correction_ratio"]
+    assert results["toa_corrected"].isnull().all() and results["corrected_ratio"].isnull().all()
+    assert not results["corrected_components"].any() and not (tmp_path / "out" / "correction.json").exists()
+
+
+@pytest.mark.parametrize("cycles", [8, 2])
+def test_a_timing_signal_comes_through(cycles):
+    signal = 0.0046 * np.cos(np.arange(1000) * 2 * np.pi * cycles / 1000)
     found = methods.fit_shape_correction(example(1, shift=signal))
     assert found.toa_corrected @ signal / (signal @ signal) == pytest.approx(1, abs=0.05)
     assert (found.toa_corrected - signal).std() < 0.55 * (found.toa - signal).std()

@@ -4,6 +4,8 @@ Everything is done on an orthonormal Fourier basis without harmonic 0, whose est
 add a false, flat component.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,17 +16,21 @@ from numpy.typing import NDArray
 
 from fastjit.profiles.noise import Noise
 from fastjit.reducers.covariance import Covariance
+from fastjit.reducers.tiny import TINY
 from fastjit.results.estimate import Unsupported
+from fastjit.studies.components.noise_edge import noise_edge
 from fastjit.wording import counted
 
-KEPT_COMPONENTS = 16
+KEPT_COMPONENTS = 16  # each costs a stored score for every row
 _FEWEST_HARMONICS = 256  # which cost little
 MOST_HARMONICS = 1024  # the covariance of more would be slow to sum and to decompose
 _BAND = 32  # harmonics that are averaged to judge whether they hold more than noise
 _LEAST_RISE = 0.02  # of the floor, which is never perfectly flat
-_RISE_SIGMA = 5
+_RISE_SIGMA = 5  # which noise does not reach in any band
 _MARGIN = 1.5  # takes in the tail that fades below the noise
-_TRACY_WIDOM = 3.27  # noise exceeds this many of its scale lengths once in 1000 observations
+_FEWEST_ROWS = 3  # two differ in only one way
+_ROUNDING = 1e-11  # of the profiles' power: the variance that float32 leaves where there is no noise
+_DRIFT_SIGMA = 3  # a component must exceed what a drift that is so far wrong would make
 
 
 @dataclass(frozen=True)
@@ -52,8 +58,10 @@ def harmonics_needed(power: NDArray[np.float64], rows: int, bins: int) -> int:
     available = (bins - 1) // 2
     if available <= _FEWEST_HARMONICS:
         return available
-    levels = power[1 : 1 + available // _BAND * _BAND].reshape(-1, _BAND).mean(axis=1)
-    floor = np.median(levels[-len(levels) // 4 :])
+    bands = available // _BAND
+    levels = power[1 : 1 + bands * _BAND].reshape(bands, _BAND).mean(axis=1)
+    top_quarter = levels[-bands // 4 :]
+    floor = np.median(top_quarter)
     raised = np.flatnonzero(levels > floor * (1 + _LEAST_RISE + _RISE_SIGMA / np.sqrt(_BAND * rows)))
     highest = _BAND * (raised.max(initial=0) + 1)
     return int(np.clip(_MARGIN * highest, _FEWEST_HARMONICS, available))
@@ -72,45 +80,88 @@ def find_components(
     `variance` is the mean noise variance of a bin, and `row_variances` a sample of the rows' own.
     `misalignment` is the rms shift, in cycles, that the error of the drift may have left.
     """
-    size, count = len(moments.mean), moments.count
-    rank = min(count - 1, size - 1)
-    if count < 3:
-        nothing = np.empty((size, 0))
+    size = len(moments.mean)
+    count = moments.count
+    if count < _FEWEST_ROWS:
         reason = Unsupported(f"with {counted(count, 'row')} there are too few for principal components")
-        return PrincipalComponents(np.empty((0, bins)), np.empty(0), np.nan, reason, nothing, np.empty(0))
+        return PrincipalComponents(np.empty((0, bins)), np.empty(0), np.nan, reason, np.empty((size, 0)), np.empty(0))
 
-    # The residual is p − (p·u) g, where g is the shape that best predicts p from its brightness p·u.
-    # That takes out exactly one dimension, even if the mean u is noisy.
-    covariance, mean = moments.matrix, moments.mean
-    unit = mean / max(float(np.linalg.norm(mean)), 1e-300)
-    along = covariance @ unit
-    shape = along + mean * (mean @ unit)
-    shape /= max(float(shape @ unit), 1e-300)
-    along -= shape * (along @ unit) / 2
-    variances, vectors = _eigenpairs(covariance - np.outer(shape, along) - np.outer(along, shape), rank)
+    covariance = moments.matrix
+    mean = moments.mean
+    brightness = _BrightnessFit.of(mean, covariance)
+    variances, vectors = _eigenpairs(brightness.residual_covariance(covariance), rank=min(count, size) - 1)
 
-    edge = _noise_edge(count - 1, np.repeat(noise.colour[1 : size // 2 + 1], 2), row_variances, noise) * variance
-    edge = max(edge, 1e-11 * (mean @ mean + np.trace(covariance)))  # float32 rounding, where there is no noise
-    # A drift that is wrong by 3σ shifts the pulses, and that adds variance along their derivative.
-    candidates = vectors[:, variances > edge]
-    slopes = (candidates.T.copy().view(np.complex128) * 2j * np.pi * np.arange(1, size // 2 + 1)).view(np.float64)
-    slopes -= np.outer(
-        shape @ candidates, (unit.view(np.complex128) * 2j * np.pi * np.arange(1, size // 2 + 1)).view(np.float64)
-    )
-    allowance = (3 * misalignment) ** 2 * (np.sum(slopes @ covariance * slopes, axis=1) + (slopes @ mean) ** 2)
-    # That error comes from the real variations, so it cannot outweigh them, nor make the first component.
-    raised = variances[: len(slopes)]
-    allowance = np.minimum(allowance, 9 * raised.sum() / count) * (np.arange(len(raised)) > 0)
-    significant = int(np.sum(raised > edge + allowance))
+    edge = noise_edge(count - 1, size // 2, row_variances, noise) * variance
+    edge = max(edge, _ROUNDING * (mean @ mean + np.trace(covariance)))
+    raised = variances[variances > edge]
+    from_drift = misalignment**2 * _shift_variance(vectors[:, variances > edge], brightness, mean, covariance)
+    # The drift's error comes from the real variations, so it cannot outweigh them, nor make the first component.
+    from_drift = np.minimum(from_drift, raised.sum() / count)
+    from_drift[:1] = 0
+    significant = int(np.sum(raised > edge + _DRIFT_SIGMA**2 * from_drift))
 
     vectors = vectors[:, :KEPT_COMPONENTS]
-    spectra = np.pad(vectors.T.copy().view(np.complex128), ((0, 0), (1, 0)))
-    components = np.fft.irfft(spectra, bins) * (bins / 2) ** 0.5
-    sign = np.sign(np.take_along_axis(components, abs(components).argmax(axis=1)[:, None], axis=1))
-    projector = (vectors - np.outer(unit, shape @ vectors)) * sign.T
+    components = _profiles(vectors.T, bins)
+    signs = peak_signs(components)
+    projector = brightness.projector(vectors) * signs
     return PrincipalComponents(
-        components * sign, variances[:KEPT_COMPONENTS], edge, significant, projector, mean @ projector
+        components=components * signs[:, None],
+        variances=variances[:KEPT_COMPONENTS],
+        noise_edge=edge,
+        significant=significant,
+        projector=projector,
+        centre=mean @ projector,
     )
+
+
+def peak_signs(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The sign of the largest value of each (vector, bin) row, which fixes the sign that an eigenvector lacks."""
+    return np.sign(vectors[np.arange(len(vectors)), abs(vectors).argmax(axis=1)])
+
+
+@dataclass(frozen=True)
+class _BrightnessFit:
+    """The residual of features p is p − (p·u) g. That takes out exactly one dimension, even if the mean is noisy."""
+
+    direction: NDArray[np.float64]  # u: the mean, as a unit vector
+    shape: NDArray[np.float64]  # g: what best predicts p from its brightness p·u
+
+    @classmethod
+    def of(cls, mean: NDArray[np.float64], covariance: NDArray[np.float64]) -> _BrightnessFit:
+        direction = mean / max(float(np.linalg.norm(mean)), TINY)
+        shape = covariance @ direction + mean * (mean @ direction)
+        return cls(direction, shape / max(float(shape @ direction), TINY))
+
+    def residual_covariance(self, covariance: NDArray[np.float64]) -> NDArray[np.float64]:
+        along = covariance @ self.direction
+        along -= self.shape * (along @ self.direction) / 2
+        return covariance - np.outer(self.shape, along) - np.outer(along, self.shape)
+
+    def projector(self, vectors: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Columns that give, from the features themselves, their residual's dot products with these columns."""
+        return vectors - np.outer(self.direction, self.shape @ vectors)
+
+
+def _shift_variance(
+    vectors: NDArray[np.float64], brightness: _BrightnessFit, mean: NDArray[np.float64], covariance: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """The variance along each (feature, component) column that shifts of the pulses add, for each cycle² of them."""
+    slopes = _derivative(brightness.projector(vectors).T)
+    return np.sum(slopes @ covariance * slopes, axis=1) + (slopes @ mean) ** 2
+
+
+def _derivative(coefficients: NDArray[np.float64]) -> NDArray[np.float64]:
+    """By phase, of (..., feature) coefficients."""
+    spectra = np.ascontiguousarray(coefficients).view(np.complex128)
+    harmonic = np.arange(1, spectra.shape[-1] + 1)
+    return (spectra * 2j * np.pi * harmonic).view(np.float64)
+
+
+def _profiles(coefficients: NDArray[np.float64], bins: int) -> NDArray[np.float64]:
+    """The inverse of `features`, for (profile, feature) coefficients."""
+    spectra = np.ascontiguousarray(coefficients).view(np.complex128)
+    from_harmonic_0 = np.pad(spectra, ((0, 0), (1, 0)))
+    return np.fft.irfft(from_harmonic_0, bins) * (bins / 2) ** 0.5
 
 
 def _eigenpairs(matrix: NDArray[np.float64], rank: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -118,27 +169,9 @@ def _eigenpairs(matrix: NDArray[np.float64], rank: int) -> tuple[NDArray[np.floa
     if rank < len(matrix) // 2:  # few pulses: a thin factor is much quicker to decompose
         triangle, order, _, _ = scipy.linalg.lapack.dpstrf(matrix, lower=True, tol=0.0)
         factor = np.zeros((len(matrix), rank))
-        factor[order - 1] = np.tril(triangle[:, :rank]) * (np.diag(triangle)[:rank] > 0)
+        positive = np.diag(triangle)[:rank] > 0
+        factor[order - 1] = np.tril(triangle[:, :rank]) * positive
         vectors, roots, _ = np.linalg.svd(factor, full_matrices=False)
         return roots**2, vectors
     values, vectors = np.linalg.eigh(matrix)
     return np.maximum(values[::-1][:rank], 0), vectors[:, ::-1][:, :rank]
-
-
-def _noise_edge(freedom: int, colour: NDArray[np.float64], row_variances: NDArray[np.float64], noise: Noise) -> float:
-    """The Marchenko–Pastur edge for unit variance, raised by its chance scatter and by uneven noise."""
-    size, window = len(colour), int(noise.window.mask.sum())
-    roots = np.sqrt([freedom, size])
-    edge = _spectral_edge(colour, size / freedom)
-    if row_variances.std() > 1.5 * np.sqrt(2 / window) * row_variances.mean():
-        relative = np.minimum(row_variances, 4 * np.median(row_variances)) / row_variances.mean()
-        if relative.any():
-            edge *= max(1.0, _spectral_edge(relative, freedom / size) / (1 + roots[0] / roots[1]) ** 2)
-    scatter = _TRACY_WIDOM * np.cbrt((1 / roots).sum()) / roots.sum()
-    return float(edge * (1 + np.hypot(scatter, 3 * np.sqrt(2 / (window * freedom)))))
-
-
-def _spectral_edge(population: NDArray[np.float64], aspect: float) -> float:
-    """The top of a sample covariance's eigenvalues, for these true ones and this ratio of features to rows."""
-    probe = population.max() * (1 + np.geomspace(1e-4, 10, 200) * np.sqrt(aspect))
-    return float(np.min(probe * (1 + aspect * np.mean(population / (probe[:, None] - population), axis=1))))

@@ -12,9 +12,10 @@ from fastjit.model.matching import shifted
 from fastjit.profiles.arrays import shift_profiles
 from fastjit.profiles.toa import ToaFit
 from fastjit.pulses.mean_pulse import MeanPulse
-from fastjit.studies.components.decomposition import PrincipalComponents
+from fastjit.studies.components.decomposition import PrincipalComponents, peak_signs
 
-MOST_SHAPES = 12
+MOST_SHAPES = 12  # every average keeps a score for each, and the last of so many add little
+_LEAST_NEW_PART = 0.02  # of a unit vector: with less outside the earlier ones, what is new is mostly their noise
 
 
 @dataclass(frozen=True)
@@ -29,17 +30,17 @@ class ShapeBasis:
         bins = len(mean.profile)
         if mean.template is None or not len(principal.variances):
             return cls(np.empty((0, bins)))
-        fitted = np.linalg.qr(np.stack([mean.shape - mean.shape.mean(), shifted(mean.shape, derivative=1)], axis=1))[0]
+        centred = mean.shape - mean.shape.mean()
+        slope = shifted(mean.shape, derivative=1)
+        fitted = np.linalg.qr(np.column_stack([centred, slope])).Q  # what a fit of amplitude and TOA takes out
         spread = principal.components * np.sqrt(principal.variances)[:, None]
-        _, roots, vectors = np.linalg.svd(spread - spread @ fitted @ fitted.T, full_matrices=False)
+        _, rms, vectors = np.linalg.svd(spread - spread @ fitted @ fitted.T, full_matrices=False)
         # A component of noise alone holds the very rows that would be held out, so none is kept.
-        vectors = vectors[roots**2 > principal.noise_edge][:MOST_SHAPES]
-        if len(vectors):  # aligning a changed shape adds its slope, to second order
-            extra = [shifted(mean.shape, derivative=2), *shifted(vectors[:2], derivative=1)]
-            extra = [vector / np.linalg.norm(vector) for vector in extra]
-            columns, triangle = np.linalg.qr(np.column_stack([fitted, *vectors, *extra]))
-            vectors = columns.T[abs(np.diag(triangle)) > 0.02][2:][:MOST_SHAPES]
-        vectors *= np.sign(np.take_along_axis(vectors, abs(vectors).argmax(axis=1)[:, None], axis=1))
+        vectors = vectors[rms**2 > principal.noise_edge][:MOST_SHAPES]
+        if len(vectors):
+            candidates = [*vectors, *_alignment_terms(mean.shape, vectors)]
+            vectors = _orthonormal(candidates, fitted)[:MOST_SHAPES]
+        vectors *= peak_signs(vectors)[:, None]
         return cls(shift_profiles(vectors, -mean.offset, threads=1).astype(np.float64))
 
     def scores(self, profiles: NDArray[Any], fit: ToaFit) -> NDArray[np.float32]:
@@ -47,4 +48,22 @@ class ShapeBasis:
         if not len(self.vectors):
             return np.empty((*fit.toa.shape, 0), np.float32)
         aligned = shift_profiles(profiles, -np.nan_to_num(fit.toa), threads=1)
-        return (aligned @ self.vectors.T.astype(np.float32) / fit.amplitude[..., None]).astype(np.float32)
+        products = aligned @ self.vectors.T.astype(np.float32)
+        return (products / fit.amplitude[..., None]).astype(np.float32)
+
+
+def _alignment_terms(template: NDArray[np.float64], vectors: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+    """What aligning a changed profile on its own TOA adds to it, to second and then to third order."""
+    second = [shifted(template, derivative=2), *shifted(vectors[:2], derivative=1)]
+    third = [shifted(vectors[0], derivative=2), shifted(template, derivative=3)]
+    return [term / np.linalg.norm(term) for term in second + third]
+
+
+def _orthonormal(candidates: list[NDArray[np.float64]], taken: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(shape, bin): the new part of each unit vector in turn, beyond some orthonormal (bin, column) ones."""
+    basis = taken
+    for candidate in candidates:
+        new = candidate - basis @ (candidate @ basis)
+        if (size := np.linalg.norm(new)) > _LEAST_NEW_PART:
+            basis = np.column_stack([basis, new / size])
+    return np.ascontiguousarray(basis.T[taken.shape[1] :])

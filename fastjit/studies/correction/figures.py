@@ -16,6 +16,11 @@ from fastjit.studies.study import figure
 from fastjit.studies.toas.result import PulseToas
 from fastjit.wording import counted
 
+_SHOWN_PERCENT = 99  # of the TOAs, so that a few strays do not squeeze the histogram
+_MARGIN = 1.2
+_FEWEST_STEPS = 12  # that show a histogram's shape
+_MOST_STEPS = 60  # that a panel resolves
+
 
 def findings(source: Source) -> Iterator[Finding]:
     fitted = source.of(FittedCorrection)
@@ -49,8 +54,9 @@ def correction(source: Source) -> Figure | Unsupported:
     if fitted.components and trusted.any():
         before = toas.residual[trusted]
         after = fitted.toa_corrected[trusted]
-        reach = 1.2 * np.nanpercentile(abs(before), 99)
-        edges = np.linspace(-reach, reach, int(np.clip(len(before) ** 0.5, 12, 60)))
+        reach = _MARGIN * np.nanpercentile(abs(before), _SHOWN_PERCENT)
+        steps = int(np.clip(len(before) ** 0.5, _FEWEST_STEPS, _MOST_STEPS))
+        edges = np.linspace(-reach, reach, steps)
         factor, unit = source.toa_unit(edges)
         lines = [
             Line(*histogram(factor * before, factor * edges), "before", GREY),

@@ -16,20 +16,18 @@ from fastjit.studies.correction.regression import Regression, ShapeCorrection
 
 FILE_NAME = "correction.json"
 _ARRAYS = "centre", "variance", "coefficients"
+_SHAPE_DECIMALS = 9  # of unit vectors, which are applied in float32
 
 
 def correction_text(correction: ShapeCorrection) -> str:
-    regressions = [
-        {"pulses": entry.pulses, "jitter": entry.jitter} | {name: getattr(entry, name).tolist() for name in _ARRAYS}
-        for entry in correction.regressions
-    ]
-    shapes = correction.basis.vectors[: max(len(entry.centre) for entry in correction.regressions)]
+    used = max(len(regression.centre) for regression in correction.regressions)
+    shapes = correction.basis.vectors[:used]
     content = {
         "source": correction.source,
         "band": correction.band,
-        "regressions": regressions,
+        "regressions": [_as_entry(regression) for regression in correction.regressions],
         "template": correction.template.tolist(),
-        "shapes": shapes.round(9).tolist(),
+        "shapes": shapes.round(_SHAPE_DECIMALS).tolist(),
     }
     return json.dumps(new_stamp(CORRECTION) | content, allow_nan=False) + "\n"
 
@@ -54,7 +52,8 @@ def load_correction(path: str | os.PathLike[str]) -> ShapeCorrection:
         template = check_template(content["template"], None, str(path))
         shapes = np.array(content["shapes"], np.float64).reshape(-1, len(template))
         regressions = tuple(_regression(entry, len(shapes)) for entry in content["regressions"])
-        source, band = content.get("source"), content.get("band")
+        source = content.get("source")
+        band = content.get("band")
         edges = (float(band[0]), float(band[1])) if band else None
         if not (regressions and np.isfinite(shapes).all()):
             raise ValueError("it has no regression, or a shape is not finite")
@@ -67,10 +66,17 @@ def load_correction(path: str | os.PathLike[str]) -> ShapeCorrection:
     return ShapeCorrection(template, ShapeBasis(shapes), regressions, source and str(source), edges)
 
 
+def _as_entry(regression: Regression) -> dict[str, Any]:
+    arrays = {name: getattr(regression, name).tolist() for name in _ARRAYS}
+    return {"pulses": regression.pulses, "jitter": regression.jitter, **arrays}
+
+
 def _regression(entry: dict[str, Any], shapes: int) -> Regression:
     arrays = np.array([entry[name] for name in _ARRAYS], np.float64).reshape(len(_ARRAYS), -1)
-    pulses, jitter = float(entry["pulses"]), float(entry["jitter"])
-    sane = np.isfinite(arrays).all() and (arrays[1] >= 0).all() and 1 <= pulses < np.inf and 0 <= jitter <= 1
-    if not sane or arrays.shape[1] > shapes:
+    centre, variance, coefficients = arrays
+    pulses = float(entry["pulses"])
+    jitter = float(entry["jitter"])
+    arrays_fit = np.isfinite(arrays).all() and (variance >= 0).all() and len(centre) <= shapes
+    if not (arrays_fit and 1 <= pulses < np.inf and 0 <= jitter <= 1):
         raise ValueError("a regression holds impossible numbers")
-    return Regression(pulses, arrays[0], arrays[1], arrays[2], jitter)
+    return Regression(pulses, centre, variance, coefficients, jitter)

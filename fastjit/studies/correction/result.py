@@ -25,7 +25,10 @@ class FittedCorrection(Result, title="Shape correction"):
     components: int = value("correction_components", NONE, "the shapes that correct a row's TOA")
 
     toa_corrected: NDArray[np.float64] = variable(
-        "toa_corrected", "pulse", CYCLES, "toa_residual less the error predicted from the shape, held out"
+        "toa_corrected",
+        "pulse",
+        CYCLES,
+        "toa_residual less the error predicted from the shape, held out, and with the drift fitted again",
     )
     ratio_by_size: NDArray[np.float64] = variable(
         "corrected_ratio", _SIZE, NONE, "held-out scatter after shape correction over that before"
