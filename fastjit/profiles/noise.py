@@ -9,7 +9,18 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from fastjit.profiles.harmonics import inner_harmonics, smoothed
 from fastjit.profiles.offpulse import OffPulse
+
+_FEWEST_BINS = 16  # off the pulse, for a spectrum
+_ROUNDING = 1e-5  # of the largest sample: float32 leaves less where there is no noise
+_LEAST_POWER = 1e-30  # which float32 can still divide by
+_UNEVEN = 2  # rows' levels that scatter this much more than chance would make them really differ
+_BAND_EDGES = 16  # spaced evenly in the logarithm, so that red noise and a roll-off both show
+_COLOUR_SIGMA = 5  # which white noise does not reach in any band
+_LEAST_COLOUR = 0.02  # a smaller departure from white changes no error that matters
+_SMOOTHED_VALUES = 200  # independent ones in each smoothed harmonic, which is then good to 7%
+_WIDEST_SMOOTHING = 1 / 4  # of the harmonics
 
 
 @dataclass(frozen=True)
@@ -29,13 +40,16 @@ class Noise:
         """The (harmonic,) power for σ = 1 in a profile whose off-pulse mean has been subtracted."""
         mask = self.window.mask
         power = len(mask) * self.colour
-        flux = abs(np.fft.rfft(1 - mask * len(mask) / mask.sum())) ** 2
-        power[0] = np.fft.irfft(flux * self.colour, len(mask))[0]
+        flux_weights = 1 - mask * len(mask) / mask.sum()  # harmonic 0 is the sum of the bins, less their baseline
+        response = abs(np.fft.rfft(flux_weights)) ** 2
+        power[0] = np.fft.irfft(response * self.colour, len(mask))[0]
         return power
 
     def inflation(self, template: NDArray[Any], derivative: int) -> float:
         """The ratio of the true error to the white-noise formula's, for an amplitude (0) or a TOA (1)."""
-        weight = (abs(np.fft.rfft(template)) * np.arange(len(self.colour)) ** derivative)[1:] ** 2
+        harmonic = np.arange(len(self.colour))
+        amplitude = abs(np.fft.rfft(template)) * harmonic**derivative
+        weight = amplitude[1:] ** 2
         return float(np.sqrt(weight @ self.colour[1:] / weight.sum()))
 
 
@@ -43,41 +57,48 @@ def measure_noise(profiles: NDArray[Any], window: OffPulse) -> Noise:
     """Measure the colour from the off-pulse periodogram of finite, aligned (row, bin) profiles."""
     rows, bins = profiles.shape
     white = Noise(window, np.ones(bins // 2 + 1))
-    if rows < 2 or not window.clean or window.mask.sum() < 16:
+    if rows < 2 or not window.clean or window.mask.sum() < _FEWEST_BINS:
         return white
     residuals = profiles - profiles.mean(axis=0)
     residuals = (residuals - window.baseline(residuals)[:, None]) * window.mask
     largest = abs(residuals).max()
-    if largest <= 1e-5 * abs(profiles).max():  # no noise but rounding
+    if largest <= _ROUNDING * abs(profiles).max():
         return white
     power = np.square(abs(scipy.fft.rfft(residuals / largest)))
-    level = np.maximum(power.mean(axis=1, dtype=np.float64), 1e-30)
-    # Each row counts alike in the first, so that one burst of interference does not colour them all.
-    typical = _colour((power / level[:, None].astype(power.dtype)).mean(axis=0, dtype=np.float64), rows, window)
-    uneven = level.std() > 2 * np.sqrt(2 / window.mask.sum()) * level.mean()
-    pooled = (
-        _colour(power.mean(axis=0, dtype=np.float64), level.sum() ** 2 / (level @ level) + 1, window)
-        if uneven
-        else None
-    )
+    level = np.maximum(power.mean(axis=1, dtype=np.float64), _LEAST_POWER)
+
+    # Each row counts alike here, so that one burst of interference does not colour them all.
+    relative = power / level[:, None].astype(power.dtype)
+    typical = _colour(relative.mean(axis=0, dtype=np.float64), rows, window)
+    chance_scatter = np.sqrt(2 / window.mask.sum()) * level.mean()
+    if not level.std() > _UNEVEN * chance_scatter:
+        return Noise(window, typical)
+    effective_rows = level.sum() ** 2 / (level @ level) + 1
+    pooled = _colour(power.mean(axis=0, dtype=np.float64), effective_rows, window)
     return Noise(window, typical, pooled)
 
 
 def _colour(power: NDArray[np.float64], rows: float, window: OffPulse) -> NDArray[np.float64]:
     """Smooth the mean periodogram of so many rows; all ones unless it is clearly not flat."""
     bins = len(window.mask)
-    passed = 1 - abs(np.fft.rfft(window.mask / window.mask.sum())) ** 2  # what removing the mean leaves
-    inner = slice(1, (bins + 1) // 2)
-    colour = power[inner] / passed[inner]
-    colour /= colour @ passed[inner] / passed[inner].sum()
+    inner = inner_harmonics(bins)
+    taken_with_baseline = abs(np.fft.rfft(window.mask / window.mask.sum())) ** 2
+    passed = 1 - taken_with_baseline[inner]
+    colour = power[inner] / passed
+    colour /= colour @ passed / passed.sum()
 
     resolution = bins / window.mask.sum()  # neighbouring harmonics of a short window are not independent
-    edges = np.unique(np.geomspace(1, len(colour) + 1, 16).astype(int)) - 1
-    widths = np.diff(edges)
-    octaves = np.add.reduceat(colour[: edges[-1]], edges[:-1]) / widths
-    error = 1 / np.sqrt((rows - 1) * np.maximum(widths / resolution, 1))
-    if (abs(np.cbrt(octaves) - 1) * 3 < 0.02 + 5 * error).all():  # a cube root makes χ² nearly normal
+    if _is_flat(colour, rows, resolution):
         return np.ones(bins // 2 + 1)
-    box = np.ones(min(int(200 * resolution / rows) | 1, len(colour) // 4 | 1))
-    colour = np.convolve(colour, box, "same") / np.convolve(np.ones(len(colour)), box, "same")
-    return np.pad(colour, (1, 1 - bins % 2), mode="edge")
+    span = min(int(_SMOOTHED_VALUES * resolution / rows), int(_WIDEST_SMOOTHING * len(colour)))
+    has_nyquist = bins % 2 == 0
+    return np.pad(smoothed(colour, span | 1), (1, int(has_nyquist)), mode="edge")
+
+
+def _is_flat(colour: NDArray[np.float64], rows: float, resolution: float) -> bool:
+    edges = np.unique(np.geomspace(1, len(colour) + 1, _BAND_EDGES).astype(int)) - 1
+    widths = np.diff(edges)
+    levels = np.add.reduceat(colour[: edges[-1]], edges[:-1]) / widths
+    error = 1 / np.sqrt((rows - 1) * np.maximum(widths / resolution, 1))
+    departure = 3 * abs(np.cbrt(levels) - 1)  # a cube root makes χ² nearly normal
+    return bool((departure < _LEAST_COLOUR + _COLOUR_SIGMA * error).all())

@@ -9,13 +9,37 @@ from numpy.typing import NDArray
 from fastjit.reducers.resampling import MAD_TO_SIGMA
 
 _FAINTEST = 0.005  # of the peak; emission below this counts as none
+_EMISSION_SIGMA = 4.5  # which noise passes in under one profile in a hundred
+_MARGIN_WIDTHS = 1.2  # of the pulse's edges, by which single pulses stray beyond the mean's emission
+_NOISE_POWER = 12  # times its mean: what noise reaches in one harmonic of 10⁵
+_FEWEST_SCATTER_ROWS = 4  # for a scatter between them
+_SCATTER_ROWS = 256  # are enough to measure the scatter between rows
+_QUIET_QUANTILE = 0.3  # of the bins' scatters: off the pulse, if that fills under two thirds of the turn
+
+FEWEST_BINS = 4  # of any off-pulse window, for a baseline and a variance
+# Parts of a turn.
+_NARROWEST_CLEAN_WINDOW = 1 / 20
+_FIRST_WINDOW = 1 / 8  # for a first baseline, which even a wide pulse leaves clear
+_UNCLEAN_WINDOW = 1 / 16  # narrower, since every bin of it holds some emission
+_WIDEST_SMOOTHING = 1 / 8  # more would smear the pulse over the first window
+
+#: The variance of second differences of white noise, over that of the noise.
+_SECOND_DIFFERENCE_GAIN = 6
 
 
 def running_mean(values: NDArray[Any], width: int) -> NDArray[np.float64]:
     """The circular mean along the last axis over a centred window, whose width is rounded up to an odd number."""
-    half, size = width // 2, values.shape[-1]
-    sums = np.cumsum(values.take(np.arange(-half - 1, size + half), axis=-1, mode="wrap"), axis=-1, dtype=np.float64)
-    return (sums[..., 2 * half + 1 :] - sums[..., :size]) / (2 * half + 1)
+    half = width // 2
+    span = 2 * half + 1
+    size = values.shape[-1]
+    wrapped = values.take(np.arange(-half - 1, size + half), axis=-1, mode="wrap")
+    sums = np.cumsum(wrapped, axis=-1, dtype=np.float64)
+    return (sums[..., span:] - sums[..., :size]) / span
+
+
+def widened(mask: NDArray[np.bool_], width: int) -> NDArray[np.bool_]:
+    """Every bin that has a true one in the circular window of this width about it."""
+    return running_mean(mask, width) > 0
 
 
 def feature_width(profile: NDArray[Any], noise: float = 0.0) -> float:
@@ -24,10 +48,11 @@ def feature_width(profile: NDArray[Any], noise: float = 0.0) -> float:
     Harmonics that noise of rms `noise` per bin could make are ignored.
     """
     power = abs(np.fft.rfft(np.asarray(profile, np.float64))[1:]) ** 2
-    power[power < 12 * len(profile) * noise**2] = 0
+    power[power < _NOISE_POWER * len(profile) * noise**2] = 0
     if not power.any():
         return 1 / len(profile)
-    return float(np.sqrt(power.sum() / (power @ np.arange(1, len(power) + 1) ** 2)) / (2 * np.pi))
+    harmonic = np.arange(1, len(power) + 1)
+    return float(np.sqrt(power.sum() / (power @ harmonic**2)) / (2 * np.pi))
 
 
 @dataclass(frozen=True)
@@ -53,15 +78,17 @@ class OffPulse:
             values = self.bins_of(profiles)
             values -= values.mean(axis=-1, keepdims=True)
             return np.einsum("...i,...i->...", values, values, dtype=np.float64) / (values.shape[-1] - 1)
-        # Second differences cancel the smooth emission, and hold 6 times the variance of white noise.
+        # Second differences cancel the smooth emission.
         index = np.flatnonzero(self.mask)
-        before, here, after = (profiles.take(index + step, axis=-1, mode="wrap") for step in (-1, 0, 1))
-        return np.square(before + after - 2 * here, dtype=np.float64).mean(axis=-1) / 6
+        before = profiles.take(index - 1, axis=-1, mode="wrap")
+        here = profiles.take(index, axis=-1)
+        after = profiles.take(index + 1, axis=-1, mode="wrap")
+        return np.square(before + after - 2 * here, dtype=np.float64).mean(axis=-1) / _SECOND_DIFFERENCE_GAIN
 
 
 def fewest_off_pulse_bins(bins: int) -> int:
     """A narrower window gives too rough a baseline and noise, and emission is then taken to fill the turn."""
-    return max(4, bins // 20)
+    return max(FEWEST_BINS, int(_NARROWEST_CLEAN_WINDOW * bins))
 
 
 def find_off_pulse(profile: NDArray[Any], rows: NDArray[Any] | None = None) -> OffPulse:
@@ -70,35 +97,45 @@ def find_off_pulse(profile: NDArray[Any], rows: NDArray[Any] | None = None) -> O
     `rows` are the (row, bin) profiles behind a mean. Their scatter tells bumps of red noise from emission.
     """
     bins = len(profile)
-    steps = profile - np.roll(profile, 1)
-    noise = MAD_TO_SIGMA * float(np.median(abs(steps - np.roll(steps, 1)))) / np.sqrt(6)
-    width = feature_width(profile, noise) * bins
-    quiet = _faintest(profile, max(4, bins // 8))
+    noise = _white_noise(profile)
+    edge_bins = feature_width(profile, noise) * bins
+    mask = _faintest(profile, _FIRST_WINDOW)
 
-    scatter = {span: noise / np.sqrt(span) for span in (1, min(2 * int(width) + 1, bins // 8 | 1))}
-    if rows is not None and len(rows) > 3:
-        some = rows[:: len(rows) // 256 + 1]
-        some = some - some[:, quiet].mean(axis=1, keepdims=True)
+    # Narrow emission shows in single bins, and faint emission once it is smoothed to its own width.
+    smoothing = min(2 * int(edge_bins) + 1, int(_WIDEST_SMOOTHING * bins) | 1)
+    scatter = {span: noise / np.sqrt(span) for span in (1, smoothing)}
+    if rows is not None and len(rows) >= _FEWEST_SCATTER_ROWS:
+        some = rows[:: len(rows) // _SCATTER_ROWS + 1]
+        some = some - some[:, mask].mean(axis=1, keepdims=True)
         for span, white in scatter.items():
-            spread = running_mean(some, span).std(axis=0, ddof=1)
-            scatter[span] = max(white, np.quantile(spread, 0.3) / np.sqrt(len(rows)))
+            between_rows = running_mean(some, span).std(axis=0, ddof=1)
+            scatter[span] = max(white, np.quantile(between_rows, _QUIET_QUANTILE) / np.sqrt(len(rows)))
 
-    level, mask = profile[quiet].mean(), quiet
-    for _ in range(2):  # the faintest stretch lies below the true level by chance, so measure it again
+    margin = int(_MARGIN_WIDTHS * edge_bins + 1)
+    for _ in range(2):  # the faintest part lies below the true level by chance, so measure it again
+        level = profile[mask].mean()
         emitting = np.zeros(bins, bool)
         for span, rms in scatter.items():
-            threshold = max(_FAINTEST * (profile.max() - level), 4.5 * rms)
+            threshold = max(_FAINTEST * (profile.max() - level), _EMISSION_SIGMA * rms)
             emitting |= running_mean(profile, span) > level + threshold
-        mask = running_mean(emitting, min(2 * int(1.2 * width + 1), bins - 2)) < 0.5 / bins
+        mask = ~widened(emitting, min(2 * margin, bins - 2))
         if mask.sum() < fewest_off_pulse_bins(bins):
-            return OffPulse(_faintest(profile, max(4, bins // 16)), clean=False)
-        level = profile[mask].mean()
+            return OffPulse(_faintest(profile, _UNCLEAN_WINDOW), clean=False)
     return OffPulse(mask, clean=True)
 
 
-def _faintest(profile: NDArray[Any], width: int) -> NDArray[np.bool_]:
-    centre = running_mean(profile, width).argmin()
-    return np.roll(np.arange(len(profile)) <= width // 2 * 2, centre - width // 2)
+def _white_noise(profile: NDArray[Any]) -> float:
+    """The rms of one bin, from second differences, whose median no pulse changes."""
+    steps = profile - np.roll(profile, 1)
+    second_differences = steps - np.roll(steps, 1)
+    return float(MAD_TO_SIGMA * float(np.median(abs(second_differences))) / np.sqrt(_SECOND_DIFFERENCE_GAIN))
+
+
+def _faintest(profile: NDArray[Any], share: float) -> NDArray[np.bool_]:
+    """The faintest run of bins that spans about this share of the turn."""
+    half = max(FEWEST_BINS, int(share * len(profile))) // 2
+    centre = running_mean(profile, 2 * half).argmin()
+    return np.roll(np.arange(len(profile)) <= 2 * half, centre - half)
 
 
 def runs_of(bins: NDArray[np.int64], longest_step: int) -> list[NDArray[np.int64]]:
@@ -109,4 +146,5 @@ def runs_of(bins: NDArray[np.int64], longest_step: int) -> list[NDArray[np.int64
 def longest_run(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
     """The bins of the longest circular run in a mask."""
     origin = int(mask.argmin())
-    return (max(runs_of(np.flatnonzero(np.roll(mask, -origin)), 1), key=len) + origin) % len(mask)
+    runs = runs_of(np.flatnonzero(np.roll(mask, -origin)), 1)
+    return (max(runs, key=len) + origin) % len(mask)

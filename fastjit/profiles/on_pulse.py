@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
-from fastjit.profiles.offpulse import OffPulse
+from fastjit.profiles.offpulse import FEWEST_BINS, OffPulse
 from fastjit.units import TURNS, in_unit
 
 #: (LO, HI) or "LO:HI" in cycles, or a list of those.
 PhaseRanges = str | Iterable[Any]
 
-_FEWEST_OFF_PULSE_BINS = 4  # for a baseline and a variance
 _ROUNDING_BINS = 1e-6  # so that an edge that is meant to lie on a bin does, whatever its binary fraction
 _STRAY_SIGMA = 6  # which noise in the mean profile does not reach
 _STRAY_SHARE = 0.1  # of the peak: fainter wings hardly move the baseline
@@ -37,10 +36,10 @@ class OnPulse:
         emitting = np.zeros(bins, bool)
         for low, high in ranges:
             emitting[_bins_between(name, low, high, bins)] = True
-        if (left := np.count_nonzero(~emitting)) < _FEWEST_OFF_PULSE_BINS:
+        if (left := np.count_nonzero(~emitting)) < FEWEST_BINS:
             raise InputError(
                 f"{name}: --on-pulse leaves {left} of {bins} bins for the baseline and the noise; "
-                f"leave {_FEWEST_OFF_PULSE_BINS} or more."
+                f"leave {FEWEST_BINS} or more."
             )
         return cls(ranges, OffPulse(~emitting, clean=True))
 

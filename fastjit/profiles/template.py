@@ -8,10 +8,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastjit.errors import InputError
 from fastjit.profiles.arrays import as_profiles
+from fastjit.profiles.harmonics import inner_harmonics, smoothed
 from fastjit.profiles.noise import Noise
 from fastjit.profiles.offpulse import OffPulse, find_off_pulse
+from fastjit.reducers.tiny import TINY
 
-_FALSE_ALARM = 1e-6
+_FALSE_ALARM = 1e-6  # of taking noise for a pulse, at each number of harmonics that is tried
+_FLAT = 1e-12  # of the range: smaller harmonics are only rounding
+_LEAST_NOISE = 1e-14  # of the strongest harmonic's power, which is what float32 leaves where there is no noise
+_BREAK_EVEN = 2  # a harmonic with this power over the noise's holds as much signal as noise
+_SMOOTHING = 1 / 8  # of the kept harmonics, on each side: over so few, a pulse's spectrum changes little
+#: Powers over the noise's are capped here, so that the strong harmonics do not round away the weak ones in a sum.
+MOST_POWER_RATIO = 1e6
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,8 @@ def check_template(template: ArrayLike, bins: int | None, name: str = "template"
         raise InputError(f"{name}: it has {len(array)} bins and the data have {bins}; give a template of {bins} bins.")
     if not np.isfinite(array).all():
         raise InputError(f"{name}: it holds NaN or infinity; give a finite template.")
-    if abs(np.fft.rfft(array - array[0])[1 : (len(array) + 1) // 2]).max() <= 1e-12 * np.ptp(array):
+    harmonics = np.fft.rfft(array - array[0])[inner_harmonics(len(array))]
+    if abs(harmonics).max() <= _FLAT * np.ptp(array):
         raise InputError(f"{name}: it is flat, so it has no phase; give a template with a pulse in it.")
     return array
 
@@ -48,7 +57,8 @@ def resample(profile: NDArray[np.float64], bins: int) -> NDArray[np.float64]:
     """A (bin,) profile at the centres of another number of bins, from the harmonics that both can hold."""
     if len(profile) == bins:
         return profile
-    spectrum = np.fft.rfft(profile)[: (min(len(profile), bins) + 1) // 2] * (bins / len(profile))
+    shared = inner_harmonics(min(len(profile), bins)).stop
+    spectrum = np.fft.rfft(profile)[:shared] * (bins / len(profile))
     later = 0.5 / bins - 0.5 / len(profile)  # the first centre, in cycles
     return np.fft.irfft(spectrum * np.exp(2j * np.pi * later * np.arange(len(spectrum))), bins)
 
@@ -67,16 +77,20 @@ def denoise_template(mean_profile: NDArray[np.float64], noise: Noise, variance: 
     """
     bins = len(mean_profile)
     spectrum = np.fft.rfft(mean_profile)
-    power = abs(spectrum[1 : (bins + 1) // 2]) ** 2
-    ratio = power / np.maximum(variance * noise.power()[1 : len(power) + 1], 1e-14 * power.max() + 1e-300)
-    counts = np.arange(1, len(ratio) + 1)
-    if scipy.special.gammaincc(counts, np.cumsum(ratio)).min() > _FALSE_ALARM:
+    inner = inner_harmonics(bins)
+    power = abs(spectrum[inner]) ** 2
+    noise_power = np.maximum(variance * noise.power()[inner], _LEAST_NOISE * power.max() + TINY)
+    ratio = power / noise_power
+    chance_of_noise = scipy.special.gammaincc(np.arange(1, len(ratio) + 1), np.cumsum(ratio))
+    if chance_of_noise.min() > _FALSE_ALARM:
         return None
-    kept = int(np.cumsum(np.minimum(ratio, 1e6) - 2).argmax()) + 1
-    box = np.ones(min(2 * (kept // 8) + 3, len(ratio) - 1 | 1))
-    smooth = np.convolve(ratio, box, "same") / np.convolve(np.ones(len(ratio)), box, "same")
+
+    gain = np.cumsum(np.minimum(ratio, MOST_POWER_RATIO) - _BREAK_EVEN)
+    kept = int(gain.argmax()) + 1
+    neighbours = int(_SMOOTHING * kept) + 1
+    span = min(2 * neighbours + 1, (len(ratio) - 1) | 1)
     passed = np.zeros(len(spectrum))
-    passed[1 : kept + 1] = 1 - 1 / np.maximum(smooth[:kept], 2)
+    passed[1 : kept + 1] = 1 - 1 / np.maximum(smoothed(ratio, span)[:kept], _BREAK_EVEN)
 
     profile = np.fft.irfft(spectrum * passed, bins)
     profile -= noise.window.baseline(profile)
@@ -86,5 +100,7 @@ def denoise_template(mean_profile: NDArray[np.float64], noise: Noise, variance: 
 def effective_width(template: ArrayLike) -> float:
     """W_eff = (∫u′² dφ)^−½ in cycles, with the (bin,) template u scaled to a peak of 1."""
     profile = normalise_template(check_template(template, None)).profile
-    spectrum = np.fft.rfft(profile)[: (len(profile) + 1) // 2] / len(profile)
-    return float(1 / np.sqrt(2 * np.sum(abs(2 * np.pi * np.arange(len(spectrum)) * spectrum) ** 2)))
+    bins = len(profile)
+    spectrum = np.fft.rfft(profile)[: inner_harmonics(bins).stop] / bins
+    slope = 2 * np.pi * np.arange(len(spectrum)) * spectrum
+    return float(1 / np.sqrt(2 * np.sum(abs(slope) ** 2)))

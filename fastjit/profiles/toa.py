@@ -21,6 +21,8 @@ from fastjit.threads import in_batches
 
 #: Below this matched-filter S/N a TOA may have locked on to noise, and statistics set it aside.
 MIN_SNR = 6.0
+#: Off-pulse variance over this many times that of the whole fit's residual is a pulse that strayed into the window.
+_STRAY_VARIANCE = 2
 
 
 @dataclass(frozen=True)
@@ -45,19 +47,19 @@ def fit_toas(profiles: ArrayLike, template: ArrayLike, threads: int | None, nois
     """`fastjit.fit_toas` for an array in memory."""
     array = as_profiles(profiles)
     checked = check_template(template, array.shape[-1])
-    window, width, matcher = _describe(checked.tobytes())
-    fits = _match(array, matcher, np.empty(0), threads)
+    prepared = _prepare(checked.tobytes())
+    fits = _match(array, prepared.matcher, np.empty(0), threads)
     rms = None
     if isinstance(noise, str):
         if noise != "off-pulse":
             raise InputError(f'noise is "{noise}"; give "off-pulse", an rms, or None to use the fit residual.')
         aligned = shift_profiles(array, -np.nan_to_num(fits[..., timing.TOA]), threads=threads)
-        rms = np.sqrt(window.variance(aligned))
+        rms = np.sqrt(prepared.window.variance(aligned))
     elif noise is not None:
         rms = per_profile(noise, array.shape[:-1], "noise").reshape(array.shape[:-1])
         if (rms < 0).any():
             raise InputError("noise is negative; give the rms of one bin.")
-    return describe_fits(fits, checked, width, rms)
+    return describe_fits(fits, checked, prepared.effective_width, rms)
 
 
 def time_aligned(profiles: NDArray[Any], template: Template | None, own_noise: NDArray[np.float64] | None) -> ToaFit:
@@ -68,12 +70,14 @@ def time_aligned(profiles: NDArray[Any], template: Template | None, own_noise: N
     """
     if template is None:
         blank = np.full((*profiles.shape[:-1], timing.COLUMNS), np.nan)
-        return describe_fits(blank, np.arange(2.0), np.nan)
-    shared = np.empty(0) if own_noise is None or template.passed is None else np.nan_to_num(own_noise).ravel()
+        any_template = np.arange(2.0)
+        return describe_fits(blank, any_template, np.nan)
+    shared = np.empty(0)
+    if own_noise is not None and template.is_from_data:
+        shared = np.nan_to_num(own_noise).ravel()
     matcher = timing.new_matcher(template.profile, template.window.mask, template.passed)
-    return describe_fits(
-        _match(profiles, matcher, shared, 1), template.profile, _describe(template.profile.tobytes())[1]
-    )
+    fits = _match(profiles, matcher, shared, threads=1)
+    return describe_fits(fits, template.profile, _prepare(template.profile.tobytes()).effective_width)
 
 
 def least_snr(noise: Noise, template: Template | None) -> float:
@@ -90,8 +94,7 @@ def with_radiometer_noise(
     """
     if template is None:
         return fit
-    # A pulse that strays into the window raises the variance there far above that of the whole residual.
-    rms = np.where(variance > 2 * fit.noise**2, fit.noise, np.sqrt(variance))
+    rms = np.where(variance > _STRAY_VARIANCE * fit.noise**2, fit.noise, np.sqrt(variance))
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(fit.noise == 0, 1, rms / fit.noise)
         amplitude_error = fit.amplitude_error * ratio * noise.inflation(template.profile, 0)
@@ -105,21 +108,34 @@ def describe_fits(
     fits: NDArray[np.float64], template: NDArray[np.float64], width: float, noise: NDArray[np.float64] | None = None
 ) -> ToaFit:
     """Name the kernel's (..., COLUMNS) output, with errors for the rms `noise` if that is given."""
-    toa, toa_error, amplitude, residual, mismatch = (fits[..., column] for column in range(timing.COLUMNS))
+    toa = fits[..., timing.TOA]
+    toa_error = fits[..., timing.TOA_ERROR]
+    amplitude = fits[..., timing.AMPLITUDE]
+    residual = fits[..., timing.NOISE]
+    mismatch = fits[..., timing.MISMATCH]
     with np.errstate(divide="ignore", invalid="ignore"):
         if noise is None:
             noise = residual
         else:
-            noise, toa_error = np.where(np.isnan(toa), np.nan, noise), toa_error * noise / residual
+            toa_error = toa_error * noise / residual
+            noise = np.where(np.isnan(toa), np.nan, noise)
         amplitude_error = noise / np.linalg.norm(template - template.mean())
         return ToaFit(toa, toa_error, amplitude, amplitude_error, amplitude / amplitude_error, noise, mismatch, width)
 
 
+@dataclass(frozen=True)
+class _PreparedTemplate:
+    window: OffPulse
+    effective_width: float
+    matcher: timing.Matcher
+
+
 @functools.lru_cache(maxsize=16)
-def _describe(template: bytes) -> tuple[OffPulse, float, timing.Matcher]:
+def _prepare(template: bytes) -> _PreparedTemplate:
+    """From the bytes of a float64 template, which a cache can hash."""
     profile = np.frombuffer(template)
     window = find_off_pulse(profile)
-    return window, effective_width(profile), timing.new_matcher(profile, window.mask)
+    return _PreparedTemplate(window, effective_width(profile), timing.new_matcher(profile, window.mask))
 
 
 def _match(
@@ -129,12 +145,13 @@ def _match(
     fits = np.empty((len(rows), timing.COLUMNS))
 
     def run(batches: list[slice]) -> None:
-        work, mine = transform_for(matcher.bins), timing.with_own_scratch(matcher)
+        transform = transform_for(matcher.bins)
+        own_matcher = timing.with_own_scratch(matcher)
         decimator = new_decimator(matcher.bins, matcher.correction)
         for batch in batches:
             samples, scale, _ = as_samples(rows[batch])
             shared = own_noise[batch] / np.ravel(scale) if own_noise.size else own_noise
-            timing.match_profiles(samples, shared, work, decimator, mine, fits[batch])
+            timing.match_profiles(samples, shared, transform, decimator, own_matcher, fits[batch])
             if np.ndim(scale):
                 fits[batch, timing.AMPLITUDE : timing.NOISE + 1] *= scale
 

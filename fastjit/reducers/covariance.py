@@ -24,7 +24,8 @@ class Covariance:
 
     def merge(self, other: Covariance) -> Covariance:
         count = self.count + other.count
-        share, step = other.count / max(count, 1), other.mean - self.mean
+        share = other.count / max(count, 1)
+        step = other.mean - self.mean
         scatter = np.outer(step * (self.count * share), step)
         scatter += self.scatter
         scatter += other.scatter

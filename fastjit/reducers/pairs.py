@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_FEWEST_ROWS = 3  # two always lie on a line
 _COLUMNS_AT_ONCE = 512  # keeps the temporary arrays small beside the matrices
 
 
@@ -48,7 +49,8 @@ class PairMoments:
 
     def merge(self, other: PairMoments) -> PairMoments:
         count = self.count + other.count
-        share, step = other.count / np.maximum(count, 1), other.mean - self.mean
+        share = other.count / np.maximum(count, 1)
+        step = other.mean - self.mean
         weighted = step * (self.count * share)
         return PairMoments(
             count,
@@ -61,7 +63,7 @@ class PairMoments:
     def correlation(self) -> NDArray[np.float64]:
         """(column, column); NaN for a pair with fewer than three rows or with no scatter."""
         matrix = self.squares * self.squares.T
-        matrix[~((self.count >= 3) & (self.squares > 0) & (matrix > 0))] = np.nan
+        matrix[~((self.count >= _FEWEST_ROWS) & (self.squares > 0) & (matrix > 0))] = np.nan
         np.sqrt(matrix, out=matrix)
         np.divide(self.products, matrix, out=matrix)
         return np.clip(matrix, -1, 1, out=matrix)

@@ -1,4 +1,4 @@
-"""Error bars from leaving out one stretch of the data at a time, which allows for correlated pulses."""
+"""Error bars from leaving out one segment of the data at a time, which allows for correlated pulses."""
 
 from typing import Any
 
@@ -7,22 +7,24 @@ from numpy.typing import NDArray
 
 from fastjit.reducers.sums import segment_of
 
+#: The rms of normal values, over their median absolute deviation.
 MAD_TO_SIGMA = 1.4826
 
 
 def segment_sums(values: NDArray[Any]) -> NDArray[np.float64]:
-    """Sums over the first axis, one for each stretch of it."""
-    firsts = np.unique(segment_of(np.arange(len(values)), len(values)), return_index=True)[1]
+    """Sums over the first axis, one for each segment of it."""
+    segment = segment_of(np.arange(len(values)), len(values))
+    _, firsts = np.unique(segment, return_index=True)
     return np.add.reduceat(values, firsts, dtype=np.float64)
 
 
 def partial_totals(values: NDArray[Any]) -> NDArray[np.float64]:
-    """Sums over the first axis: entry 0 of every row, and each later entry of all but one stretch."""
+    """Sums over the first axis: entry 0 of every row, and each later entry of all but one segment."""
     return leave_one_out(segment_sums(values))
 
 
 def leave_one_out(sums: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The total of (stretch, ...) sums, and then that total less each one."""
+    """The total of (segment, ...) sums, and then that total less each one."""
     total = sums.sum(axis=0)
     return np.concatenate([[total], total - sums])
 

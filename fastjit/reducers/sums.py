@@ -9,12 +9,12 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-#: Stretches of an observation that are summed apart, so that leaving one out gives an error bar.
+#: Parts of an observation that are summed apart, so that leaving one out gives an error bar that is good to 13%.
 SEGMENTS = 32
 
 
 def segment_of(row: NDArray[np.int64], rows: int) -> NDArray[np.int64]:
-    """Which of at most SEGMENTS equal stretches each of `rows` rows lies in."""
+    """Which of at most SEGMENTS equal parts each of `rows` rows lies in."""
     return row * min(SEGMENTS, rows) // rows
 
 
@@ -87,7 +87,8 @@ class LabelledSums:
 
     def merge(self, other: LabelledSums) -> LabelledSums:
         label = np.union1d(self.label, other.label)
-        count, total = np.zeros(len(label), np.int64), np.zeros((len(label), *self.total.shape[1:]))
+        count = np.zeros(len(label), np.int64)
+        total = np.zeros((len(label), *self.total.shape[1:]))
         for part in (self, other):
             place = np.searchsorted(label, part.label)
             count[place] += part.count

@@ -8,15 +8,18 @@ import pytest
 
 import fastjit
 from fastjit import Component, Model, theory
+from fastjit.figures.source import Source
 from fastjit.formats.model_file import model_text
 from fastjit.formats.simulated import draw_profiles
 from fastjit.jobs.one_study import prepared, run_alone
 from fastjit.methods import fit_model
 from fastjit.model import effects
 from fastjit.model.components import columns
+from fastjit.notebook.results import stored_of
 from fastjit.reducers.sums import segment_of
+from fastjit.report.contents import FIGURES, describe_figure, findings
 from fastjit.studies.jitter_model.moments import Moments
-from fastjit.studies.jitter_model.probes import Probes, ProbeSums
+from fastjit.studies.jitter_model.smoothing import SampleSums, Smoothing
 from fastjit.studies.toas.result import PulseToas
 
 THREE = Component(0.42, 0.015, 0.6, 0.8, 0.3), Component(0.5, 0.02, 1, 0.5, 0.4), Component(0.56, 0.012, 0.5, 1, 0.25)
@@ -108,7 +111,15 @@ def test_no_fit_without_a_pulse_or_from_few_rows():
 
 def test_pulses_of_another_kind_are_a_poor_fit():
     model = Model([Component(0.5, 0.05, 1, 0.3)], pulses=2000, bins=128, snr=30, subpulses=effects.Subpulses(7.3, 0.05))
-    assert "do not describe" in fit_model(profiles_of(model)).warning
+    results = fastjit.analyze(profiles_of(model))
+    assert "do not describe" in " ".join(results.summary["warnings"])
+
+    # Programs still get its jitter, but no reader is offered it.
+    assert results.summary["model_jitter_per_pulse"]["value"] > 0
+    source = Source(stored_of(results))
+    assert "model_jitter_per_pulse" not in [finding.name for topic in findings(source).values() for finding in topic]
+    caption = describe_figure(source, FIGURES["model"]).reading
+    assert "does not describe" in caption and "predicts" not in caption
 
 
 def test_a_real_pulsar_is_a_poor_fit_that_still_predicts_its_jitter(real):
@@ -124,16 +135,16 @@ def test_a_real_pulsar_is_a_poor_fit_that_still_predicts_its_jitter(real):
 def test_the_sums_merge_and_the_derivatives_are_right():
     profiles = profiles_of(Model(THREE, pulses=200, bins=64))
     with prepared(fastjit.open(profiles)) as pulses:
-        probes = Probes.over(pulses.mean.shape, pulses.mean.noise)
+        smoothing = Smoothing.over(pulses.mean.shape, pulses.mean.noise)
     rows = profiles, pulses.variance, segment_of(np.arange(200), 200)
-    whole = probes.summarise(*rows)
-    parts = [probes.summarise(*(values[span] for values in rows)) for span in (slice(33), slice(0), slice(33, None))]
+    whole = smoothing.summarise(*rows)
+    parts = [smoothing.summarise(*(values[span] for values in rows)) for span in (slice(33), slice(0), slice(33, None))]
     for merged, direct in zip(
-        vars(functools.reduce(ProbeSums.merge, parts)).values(), vars(whole).values(), strict=True
+        vars(functools.reduce(SampleSums.merge, parts)).values(), vars(whole).values(), strict=True
     ):
         np.testing.assert_allclose(merged, direct, atol=1e-5 * abs(direct).max())
 
-    moments = Moments.of(probes, whole, 3)
+    moments = Moments.of(smoothing, whole, 3)
     parameters = np.array([0.45, -3.5, -3, 0.5, 0.2, 0.6, -1.7, -2, 0.8, 0.4, 0.3])
     numerical = [
         moments.predict(parameters + step)[0] - moments.predict(parameters - step)[0] for step in 1e-6 * np.eye(11)

@@ -45,13 +45,17 @@ def model(source: Source) -> Figure | Unsupported:
         lines.append(Line(view.phase, profile, f"component {index + 1}", SERIES[index % len(SERIES)], width=1.3))
     lines.append(Line(view.phase, profiles.sum(axis=0), "model", INK, dashed=True, width=1.3))
 
-    rows = [
-        [str(index), *map(with_error, (one.phase, one.width, one.amplitude, one.modulation, one.jitter))]
-        for index, one in enumerate(fit.components, start=1)
-    ]
+    rows = []
+    for number, part in enumerate(fit.components, start=1):
+        estimates = part.phase, part.width, part.amplitude, part.modulation, part.jitter
+        rows.append([str(number), *map(with_error, estimates)])
     reading = "Gaussian components, each with its own variation in brightness (m) and in phase (f)."
-    for jitter, verb in ((fit.jitter_per_pulse, "The model predicts"), (source.of(Jitter).per_pulse, "The TOAs show")):
-        if jitter:
-            reading += f" {verb} a jitter of {as_phase(jitter, source.observation.cycle)} per pulse."
     reading += f" The fit has a reduced χ² of {plain(fit.reduced_chi_squared)}; about 1 is good."
+    cycle = source.observation.cycle
+    if not fit.describes_data:
+        reading += " It does not describe these pulses, so its components are approximate and its jitter is not given."
+    elif fit.jitter_per_pulse:
+        reading += f" The model predicts a jitter of {as_phase(fit.jitter_per_pulse, cycle)} per pulse."
+    if measured := source.of(Jitter).per_pulse:
+        reading += f" The TOAs show a jitter of {as_phase(measured, cycle)} per pulse."
     return Figure([Panel(view.axis, Axis(source.intensity), lines)], reading, Table(_HEADINGS, rows))

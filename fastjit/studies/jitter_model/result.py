@@ -31,7 +31,8 @@ class ModelFit(Result, title="The fitted model"):
     jitter_per_pulse: Estimate | Unsupported = estimate(
         "model_jitter_per_pulse",
         CYCLES,
-        "the jitter that the fitted model predicts for independent pulses",
+        "the jitter that the fitted model predicts for independent pulses; "
+        f"quote it only if `model_p_value` is above {FALSE_ALARM}",
         label="Jitter of the model",
         shown=Shown.IF_MEASURED,
     )

@@ -1,58 +1,36 @@
-"""Least squares on the moments, adding components for as long as the data ask for them."""
-
-from __future__ import annotations
-
-from dataclasses import dataclass
+"""Adding components for as long as the data ask for them."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.studies.jitter_model.moments import (
-    AREA,
-    JITTER,
-    KINDS,
-    MODULATION,
+from fastjit.reducers.tiny import TINY
+from fastjit.studies.jitter_model.least_squares import LEAST_AREA, MOST_STEPS, WIDEST, Solution, bounds, refine
+from fastjit.studies.jitter_model.moments import Moments
+from fastjit.studies.jitter_model.parameters import (
+    COMMON,
+    JITTER_SHARE,
+    LOG_AREA,
+    LOG_WIDTH,
+    MODULATION_SQUARED,
     PHASE,
-    WIDTH,
-    Moments,
     Vector,
     component_rows,
 )
 
-MOST_COMPONENTS = 6
-_NEW_COMPONENT = 5.0  # σ; high, because its phase and width were searched for
-_COMMON_MODULATION = 3.5  # σ
-_WIDEST, _FAINTEST, _MOST_JITTER = 0.3, 1e-7, 0.99
+MOST_COMPONENTS = 6  # the smoothed samples cannot constrain more
+_NEW_COMPONENT_SIGMA = 5.0  # high, because its phase and width were searched for
+_COMMON_MODULATION_SIGMA = 3.5  # one parameter, but tried with every new component
+_COMMON_MODULATION_STEPS = 4  # the moments are nearly linear in it
 
-
-@dataclass(frozen=True)
-class Solution:
-    parameters: Vector
-    residual: Vector  # (entry,)
-    jacobian: NDArray[np.float64]  # (parameter, entry)
-    common: bool  # whether the common modulation is fitted
-
-    @classmethod
-    def at(cls, moments: Moments, parameters: Vector, common: bool) -> Solution:
-        model, jacobian = moments.predict(parameters)
-        jacobian[-1] *= common
-        return cls(parameters, moments.measured - model, jacobian, common)
-
-    @property
-    def cost(self) -> float:
-        return float(self.residual @ self.residual)
-
-    @property
-    def count(self) -> int:
-        return len(self.parameters) // KINDS
-
-    def response(self, changes: NDArray[np.float64]) -> NDArray[np.float64]:
-        """How the parameters would follow (..., entry) changes of the moments, if they had no bounds."""
-        return _solve(self.jacobian @ self.jacobian.T, self.jacobian @ changes.T, 1e-10).T
-
-    def left_over(self, changes: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The part of those changes that the parameters could not follow."""
-        return changes - self.response(changes) @ self.jacobian
+_TRIAL_WIDTHS = 6  # for a new component: about a factor of two apart
+_WIDEST_TRIAL_PARTS = 3  # the widest is the kernels' summed widths over this, and so spans the whole pulse
+_LEAST_NEW_AREA = 100 * LEAST_AREA  # clear of the bound, so that it can move
+# Two halves that are placed so have the area, width and roughly the variation of the component that was split.
+_HALF_OFFSETS = np.array([-0.6, 0.6])  # widths
+_HALF_WIDTH = 0.8
+_HALF_MODULATION_SQUARED = 1.5
+#: Of several starts, so many of the best are taken so many more steps, in turn.
+_ROUNDS = ((3, 2), (2, 2), (1, MOST_STEPS))
 
 
 def find_components(moments: Moments) -> Solution:
@@ -61,82 +39,57 @@ def find_components(moments: Moments) -> Solution:
     best = refine(moments, Solution.at(moments, first, common=False))
     while best.count < MOST_COMPONENTS:
         richer = _with_common_modulation(moments, _one_more(moments, best))
-        if significance(moments, best, richer) < _NEW_COMPONENT:
+        if _significance(moments, best, richer) < _NEW_COMPONENT_SIGMA:
             break
         best = richer
-    while best.count > 1 and _has_spare(moments, best):
+    while best.count > 1 and _has_doubtful_component(moments, best):
         poorer = _one_fewer(moments, best)
-        if significance(moments, poorer, best) >= _NEW_COMPONENT:
+        if _significance(moments, poorer, best) >= _NEW_COMPONENT_SIGMA:
             break
         best = poorer
     if best.common:
-        plain = refine(moments, Solution.at(moments, np.append(best.parameters[:-1], 0.0), common=False))
-        if significance(moments, plain, best) < _COMMON_MODULATION:
+        without_common = np.append(best.parameters[:COMMON], 0.0)
+        plain = refine(moments, Solution.at(moments, without_common, common=False))
+        if _significance(moments, plain, best) < _COMMON_MODULATION_SIGMA:
             return plain
     return best
 
 
-def significance(moments: Moments, poorer: Solution, richer: Solution) -> float:
+def _significance(moments: Moments, poorer: Solution, richer: Solution) -> float:
     """The gain of one fit over another in σ, by the segments' scatter along the way from one to the other.
 
     The mean is also tried alone, since the covariance of heavy-tailed pulses is slow to become significant.
     """
+    if not richer.cost < poorer.cost:
+        return 0.0
+    after_fit = poorer.unexplained(moments.deviations)  # a giant pulse drags the fit with it
     best = 0.0
-    if richer.cost < poorer.cost:
-        chance = moments.deviations, poorer.left_over(moments.deviations)  # a giant pulse drags the fit with it
-        for entries in (slice(None), slice(moments.directions)):
-            before, after = poorer.residual[entries], richer.residual[entries]
-            step = before - after
-            variance = np.max([*(np.sum((pull[:, entries] @ step) ** 2) for pull in chance), step @ step, 1e-300])
-            best = max(best, (before @ before - after @ after) / np.sqrt(variance))
+    for entries in (slice(None), slice(moments.directions)):
+        before = poorer.residual[entries]
+        after = richer.residual[entries]
+        step = before - after
+        variances = [np.sum((deviations[:, entries] @ step) ** 2) for deviations in (moments.deviations, after_fit)]
+        gaussian_variance = step @ step
+        error = np.sqrt(np.max([*variances, gaussian_variance, TINY]))
+        best = max(best, (before @ before - after @ after) / error)
     return best
-
-
-def refine(moments: Moments, start: Solution, steps: int = 20, tolerance: float = 2e-3) -> Solution:
-    """Levenberg and Marquardt's method, holding any parameter that presses on its bound.
-
-    It stops when a step promises less than `tolerance` of the cost.
-    """
-    low, high = _bounds(moments, start.count)
-    best, damping = start, 1e-3
-    for _ in range(steps):
-        parameters, gradient = best.parameters, best.jacobian @ best.residual
-        free = ~(((parameters <= low) & (gradient < 0)) | ((parameters >= high) & (gradient > 0)))
-        step = np.zeros(len(parameters))
-        step[free] = _solve((best.jacobian @ best.jacobian.T)[np.ix_(free, free)], gradient[free], damping)
-        if step @ gradient < 0.01 + tolerance * best.cost and damping <= 1e-1:
-            break
-        rows = component_rows(step)
-        stride = abs(np.r_[rows[:, PHASE] / np.exp(component_rows(parameters)[:, WIDTH]), *rows[:, [WIDTH, AREA]].T])
-        trial = Solution.at(moments, np.clip(parameters + step / max(stride.max(), 1), low, high), best.common)
-        if trial.cost < best.cost:
-            best, damping = trial, damping / 5
-        elif (damping := max(10 * damping, 1e-4)) > 1e4:
-            break
-    return best
-
-
-def _solve(curvature: NDArray[np.float64], right: NDArray[np.float64], damping: float) -> NDArray[np.float64]:
-    scale = np.sqrt(np.where(curvature.diagonal() > 1e-200, curvature.diagonal(), 1))
-    damped = curvature / np.outer(scale, scale) + max(damping, 1e-10) * np.eye(len(scale))
-    return (np.linalg.solve(damped, (right.T / scale).T).T / scale).T
-
-
-def _bounds(moments: Moments, count: int) -> tuple[Vector, Vector]:
-    low = [-np.inf, np.log(0.3 * moments.probes.width.min()), np.log(_FAINTEST), 0, 0]
-    return np.r_[low * count, 0], np.r_[[np.inf, np.log(_WIDEST), np.log(100), 1e4, _MOST_JITTER] * count, 1e4]
 
 
 def _new_component(moments: Moments, residual: Vector) -> Vector:
-    """The steady component that best matches what is left of the mean."""
-    probes, found = moments.probes, []
-    for width in np.geomspace(probes.width.min(), min(probes.width.sum() / 3, _WIDEST), 6):
-        shapes = moments.mean_shapes(probes.phase, width)
-        match, norm = shapes @ residual[: moments.directions], np.sum(shapes**2, axis=1) + 1e-300
-        at = np.argmax(score := match / np.sqrt(norm))
-        area = np.clip(match[at] / norm[at], 100 * _FAINTEST, 1)
-        found.append((score[at], probes.phase[at], np.log(width), np.log(area), 0, 0))
-    return np.array(max(found)[1:])
+    """The parameters of the steady component that best matches what is left of the mean."""
+    kernels = moments.smoothing
+    widest = min(kernels.width.sum() / _WIDEST_TRIAL_PARTS, WIDEST)
+    found = []
+    for width in np.geomspace(kernels.width.min(), widest, _TRIAL_WIDTHS):
+        shapes = moments.mean_shapes(kernels.phase, width)
+        match = shapes @ residual[: moments.directions]
+        norm = np.sum(shapes**2, axis=1) + TINY
+        snr = match / np.sqrt(norm)
+        best = snr.argmax()
+        area = np.clip(match[best] / norm[best], _LEAST_NEW_AREA, 1)
+        found.append((snr[best], [kernels.phase[best], np.log(width), np.log(area), 0, 0]))
+    _, parameters = max(found)
+    return np.array(parameters)
 
 
 def _one_more(moments: Moments, solution: Solution) -> Solution:
@@ -144,40 +97,51 @@ def _one_more(moments: Moments, solution: Solution) -> Solution:
     rows = component_rows(solution.parameters)
     starts = [np.vstack([rows, _new_component(moments, solution.residual)])]
     for index, row in enumerate(rows):
-        halves = np.array([row, row])
-        halves[:, PHASE] += np.exp(row[WIDTH]) * np.array([-0.6, 0.6])
-        halves[:, [WIDTH, AREA]] += np.log([0.8, 0.5])
-        halves[:, JITTER] /= 2
-        halves[:, MODULATION] *= 1.5
-        starts.append(np.vstack([np.delete(rows, index, axis=0), halves]))
+        starts.append(np.vstack([np.delete(rows, index, axis=0), _halves(row)]))
     return _best_of(moments, starts, solution)
 
 
-def _has_spare(moments: Moments, solution: Solution) -> bool:
+def _halves(row: Vector) -> NDArray[np.float64]:
+    halves = np.array([row, row])
+    halves[:, PHASE] += np.exp(row[LOG_WIDTH]) * _HALF_OFFSETS
+    halves[:, LOG_WIDTH] += np.log(_HALF_WIDTH)
+    halves[:, LOG_AREA] -= np.log(2)
+    halves[:, JITTER_SHARE] /= 2
+    halves[:, MODULATION_SQUARED] *= _HALF_MODULATION_SQUARED
+    return halves
+
+
+def _has_doubtful_component(moments: Moments, solution: Solution) -> bool:
     """Whether some component's area is in doubt, as when an early one stood in for two that came later."""
     errors = np.linalg.norm(solution.response(moments.deviations), axis=0)
-    return bool(component_rows(errors)[:, AREA].max() > 1 / _NEW_COMPONENT)
+    return bool(component_rows(errors)[:, LOG_AREA].max() > 1 / _NEW_COMPONENT_SIGMA)
 
 
 def _one_fewer(moments: Moments, solution: Solution) -> Solution:
     rows = component_rows(solution.parameters)
-    return _best_of(moments, [np.delete(rows, index, axis=0) for index in range(len(rows))], solution)
+    starts = [np.delete(rows, index, axis=0) for index in range(len(rows))]
+    return _best_of(moments, starts, solution)
 
 
-def _best_of(moments: Moments, starts: list[NDArray[np.float64]], like: Solution) -> Solution:
-    """Take each start a few steps, and only the most promising to the end."""
-    bounds, common = _bounds(moments, len(starts[0])), like.common and len(starts[0]) > 1
-    field = [
-        Solution.at(moments, np.clip(np.append(rows, like.parameters[-1] * common), *bounds), common) for rows in starts
-    ]
-    field = sorted(field, key=lambda one: np.linalg.norm(one.left_over(one.residual)))[:3]
-    for steps, survivors in ((2, 2), (2, 1), (20, 1)):
-        field = sorted((refine(moments, one, steps) for one in field), key=lambda one: one.cost)[:survivors]
-    return field[0]
+def _best_of(moments: Moments, starts: list[NDArray[np.float64]], earlier: Solution) -> Solution:
+    """Take the best (component, kind) starts a few steps, and only the most promising to the end."""
+    count = len(starts[0])
+    low, high = bounds(moments, count)
+    common = earlier.common and count > 1  # one component's own modulation is the same thing
+    common_squared = earlier.parameters[COMMON] if common else 0.0
+    candidates = []
+    for rows in starts:
+        parameters = np.clip(np.append(rows, common_squared), low, high)
+        candidates.append(Solution.at(moments, parameters, common))
+    candidates.sort(key=lambda one: np.linalg.norm(one.unexplained(one.residual)))
+    for kept, steps in _ROUNDS:
+        candidates = [refine(moments, one, steps) for one in candidates[:kept]]
+        candidates.sort(key=lambda one: one.cost)
+    return candidates[0]
 
 
 def _with_common_modulation(moments: Moments, solution: Solution) -> Solution:
     if solution.common:
         return solution
-    richer = refine(moments, Solution.at(moments, solution.parameters, common=True), 4)
-    return richer if significance(moments, solution, richer) >= _COMMON_MODULATION else solution
+    richer = refine(moments, Solution.at(moments, solution.parameters, common=True), _COMMON_MODULATION_STEPS)
+    return richer if _significance(moments, solution, richer) >= _COMMON_MODULATION_SIGMA else solution
