@@ -1,8 +1,6 @@
 """Panels as inline SVG. Importing matplotlib alone would take longer than drawing the whole page does."""
 
 import base64
-import struct
-import zlib
 from collections.abc import Iterator
 from html import escape
 
@@ -10,19 +8,39 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastjit.figures.marks import BLANK, HEAT, INK, Level, Line, Mark, Points, ramp
-from fastjit.report.layout import BAR_GAP, BAR_WIDTH, FONT, KEY, Frame, Scale
+from fastjit.report import layout
+from fastjit.report.layout import TEXT_DROP, Frame, LegendEntry
+from fastjit.report.png import palette_png
+from fastjit.report.scales import Scale
 
-_SHADES = 96
-_FINE = 10  # marks are placed in whole tenths of a pixel, which are short to write
+_SHADES = 96  # about what the eye tells apart; more would compress less
 _PALETTE = ramp(HEAT, _SHADES).tobytes() + bytes.fromhex(BLANK[1:])
+_FINE = 10  # marks are placed in whole tenths of a pixel, which are short to write
+_FARTHEST = 20  # axis lengths: a mark that lies farther out is brought in, to keep its numbers short
+# In line widths.
+_DASH = 4
+_DASH_GAP = 2.5
+# In pixels, and from the axes or the colour bar.
+_FRAME_WIDTH = 0.8
+_TICK = 4
+_BAR_TICK = 3
+_X_TICK_BASELINE = 17
+_X_LABEL_BASELINE = 36
+_Y_TICK_GAP = 7
+_BAR_TICK_GAP = 5
+# From the panel's edges.
+_Y_LABEL_BASELINE = 14
+_BAR_LABEL_BASELINE = 16
 
 
 def panel_svg(frame: Frame) -> str:
-    panel, width, height = frame.panel, frame.right - frame.left, frame.bottom - frame.top
+    panel = frame.panel
+    width = frame.right - frame.left
+    height = frame.bottom - frame.top
     name = escape(f"{panel.y.label} against {panel.x.label}")
     parts = [
         f'<svg viewBox="0 0 {panel.width} {frame.height}" width="{panel.width}" role="img" aria-label="{name}" '
-        f'font-size="{FONT}" fill="{INK}">',
+        f'font-size="{layout.FONT}" fill="{INK}">',
         # An inner svg clips what it holds.
         f'<svg x="{frame.left}" y="{frame.top}" width="{width}" height="{height}" '
         f'viewBox="0 0 {width * _FINE} {height * _FINE}" fill="none" stroke-linejoin="round">',
@@ -31,41 +49,67 @@ def panel_svg(frame: Frame) -> str:
         "</svg>",
         *_axes(frame),
         *_colour_bar(frame),
-        *(_legend_entry(*entry) for entry in frame.legend),
+        *map(_legend_entry, frame.legend),
     ]
     if panel.title:
-        parts.append(f'<text x="{frame.left}" y="19" font-weight="600">{escape(panel.title)}</text>')
+        where = f'x="{frame.left}" y="{layout.TITLE_BASELINE}"'
+        parts.append(f'<text {where} font-weight="600">{escape(panel.title)}</text>')
     return "".join(parts) + "</svg>"
 
 
 def _place(frame: Frame, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
-    """(2, point) places inside the axes. Those that lie far outside are brought nearer."""
-    fractions = np.clip([frame.x.fraction(x), 1 - frame.y.fraction(y)], -20, 20)
-    return np.rint(fractions * [[_FINE * (frame.right - frame.left)], [_FINE * (frame.bottom - frame.top)]])
+    """(2, point) places, from the top left of the axes."""
+    fractions = np.clip([frame.x.fraction(x), 1 - frame.y.fraction(y)], -_FARTHEST, _FARTHEST)
+    size = _FINE * np.array([frame.right - frame.left, frame.bottom - frame.top])
+    return np.rint(fractions * size[:, None])
 
 
 def _mark(frame: Frame, mark: Mark) -> str:
+    if isinstance(mark, Points):
+        return _error_bars(frame, mark) + _dots(frame, mark)
     if isinstance(mark, Level):
-        mark = Line([frame.x.low, frame.x.high], [mark.y] * 2, colour=mark.colour, dashed=True, width=1.2)
-    places = _place(frame, mark.x, mark.y)
-    seen = np.isfinite(places[0] + places[1])
-    if isinstance(mark, Line):
-        starts = (seen & ~np.r_[False, seen[:-1]])[seen].tolist()
-        steps = np.diff(places[:, seen].astype(np.int64), prepend=0).tolist()
-        path = "".join(f"{'m' if start else ' '}{x} {y}" for start, x, y in zip(starts, *steps, strict=True))
-        return _stroke(path, mark.colour, mark.width * _FINE, mark.dashed)
-    dots = "".join(f"M{x} {y}h0" for x, y in places[:, seen].astype(np.int64).T.tolist())
-    bars = ""
-    if mark.error is not None:
-        low, high = (_place(frame, mark.x, np.add(mark.y, sign * np.asarray(mark.error))) for sign in (-1, 1))
-        ends = np.vstack([low, high[1]])
-        bars = "".join(f"M{x} {a}V{b}" for x, a, b in ends[:, np.isfinite(ends).all(axis=0)].astype(int).T.tolist())
-    return _stroke(bars, mark.colour, min(mark.size / 5, 1.2) * _FINE) + _stroke(dots, mark.colour, mark.size * _FINE)
+        ends = [frame.x.low, frame.x.high]
+        mark = Line(ends, [mark.y, mark.y], colour=mark.colour, dashed=True, width=layout.LEVEL_WIDTH)
+    return _line(frame, mark)
+
+
+def _line(frame: Frame, line: Line) -> str:
+    """In steps from each point to the next, and broken where a point is missing."""
+    places = _place(frame, line.x, line.y)
+    seen = np.isfinite(places).all(axis=0)
+    follows_another = np.r_[False, seen[:-1]][seen]
+    steps = np.diff(places[:, seen].astype(np.int64), prepend=0)
+    moves = zip(follows_another.tolist(), steps.T.tolist(), strict=True)
+    path = "".join(f"{' ' if joined else 'm'}{x} {y}" for joined, (x, y) in moves)
+    return _stroke(path, line.colour, line.width * _FINE, line.dashed)
+
+
+def _dots(frame: Frame, points: Points) -> str:
+    """Each is a line of no length, with round ends."""
+    places = _place(frame, points.x, points.y)
+    path = "".join(f"M{x} {y}h0" for x, y in _finite_columns(places))
+    return _stroke(path, points.colour, points.size * _FINE)
+
+
+def _error_bars(frame: Frame, points: Points) -> str:
+    if points.error is None:
+        return ""
+    across, lower = _place(frame, points.x, np.subtract(points.y, points.error))
+    _, upper = _place(frame, points.x, np.add(points.y, points.error))
+    path = "".join(f"M{x} {low}V{high}" for x, low, high in _finite_columns(np.array([across, lower, upper])))
+    return _stroke(path, points.colour, layout.error_bar_width(points) * _FINE)
+
+
+def _finite_columns(places: NDArray[np.float64]) -> list[list[int]]:
+    seen = np.isfinite(places).all(axis=0)
+    return places[:, seen].astype(np.int64).T.tolist()
 
 
 def _stroke(path: str, colour: str, width: float, dashed: bool = False) -> str:
-    style = f'stroke-dasharray="{4 * width:g} {2.5 * width:g}"' if dashed else 'stroke-linecap="round"'
-    return f'<path d="{path}" stroke="{colour}" stroke-width="{width:g}" {style}/>' if path else ""
+    if not path:
+        return ""
+    style = f'stroke-dasharray="{_DASH * width:g} {_DASH_GAP * width:g}"' if dashed else 'stroke-linecap="round"'
+    return f'<path d="{path}" stroke="{colour}" stroke-width="{width:g}" {style}/>'
 
 
 def _text(x: float, y: float, text: str, anchor: str = "middle", upright: bool = False) -> str:
@@ -73,30 +117,33 @@ def _text(x: float, y: float, text: str, anchor: str = "middle", upright: bool =
     return f'<text {where} text-anchor="{anchor}">{escape(text)}</text>'
 
 
-def _ticks(scale: Scale, start: float, stop: float) -> list[tuple[float, str]]:
-    return [(start + (stop - start) * float(scale.fraction(tick)), text) for tick, text in scale.ticks.items()]
+def _ticks(scale: Scale, start: float, stop: float) -> Iterator[tuple[float, str]]:
+    for tick, text in scale.ticks.items():
+        yield start + (stop - start) * float(scale.fraction(tick)), text
 
 
 def _axes(frame: Frame) -> Iterator[str]:
-    left, top, right, bottom = frame.left, frame.top, frame.right, frame.bottom
-    path = f"M{left} {top}H{right}V{bottom}H{left}Z"
-    for x, text in _ticks(frame.x, left, right):
-        path += f"M{x:.1f} {bottom}v4"
-        yield _text(x, bottom + 17, text)
-    for y, text in _ticks(frame.y, bottom, top):
-        path += f"M{left} {y:.1f}h-4"
-        yield _text(left - 7, y + 4, text, "end")
-    yield f'<path d="{path}" fill="none" stroke="{INK}" stroke-width=".8"/>'
-    yield _text((left + right) / 2, bottom + 36, frame.x.label)
-    yield _text(14, (top + bottom) / 2, frame.y.label, upright=True)
+    path = f"M{frame.left} {frame.top}H{frame.right}V{frame.bottom}H{frame.left}Z"
+    for x, text in _ticks(frame.x, frame.left, frame.right):
+        path += f"M{x:.1f} {frame.bottom}v{_TICK}"
+        yield _text(x, frame.bottom + _X_TICK_BASELINE, text)
+    for y, text in _ticks(frame.y, frame.bottom, frame.top):
+        path += f"M{frame.left} {y:.1f}h-{_TICK}"
+        yield _text(frame.left - _Y_TICK_GAP, y + TEXT_DROP, text, "end")
+    yield f'<path d="{path}" fill="none" stroke="{INK}" stroke-width="{_FRAME_WIDTH}"/>'
+    yield _text((frame.left + frame.right) / 2, frame.bottom + _X_LABEL_BASELINE, frame.x.label)
+    yield _text(_Y_LABEL_BASELINE, (frame.top + frame.bottom) / 2, frame.y.label, upright=True)
 
 
-def _legend_entry(x: float, y: float, mark: Mark) -> str:
+def _legend_entry(entry: LegendEntry) -> str:
+    mark = entry.mark
     if isinstance(mark, Points):
-        sample = _stroke(f"M{x + 12:.1f} {y}h0", mark.colour, 6)
+        path = f"M{entry.left + layout.SAMPLE_DOT_PLACE:.1f} {entry.middle}h0"
+        sample = _stroke(path, mark.colour, layout.SAMPLE_DOT_SIZE)
     else:
-        sample = _stroke(f"M{x:.1f} {y}h{KEY - 6}", mark.colour, 1.6, isinstance(mark, Level) or mark.dashed)
-    return sample + _text(x + KEY, y + 4, mark.label, "start")
+        path = f"M{entry.left:.1f} {entry.middle}h{layout.SAMPLE_LENGTH}"
+        sample = _stroke(path, mark.colour, layout.SAMPLE_WIDTH, dashed=isinstance(mark, Level) or mark.dashed)
+    return sample + _text(entry.left + layout.LABEL_START, entry.middle + TEXT_DROP, mark.label, "start")
 
 
 def _image(frame: Frame) -> Iterator[str]:
@@ -106,28 +153,24 @@ def _image(frame: Frame) -> Iterator[str]:
 
 
 def _colour_bar(frame: Frame) -> Iterator[str]:
-    if frame.colours:
-        left = frame.right + BAR_GAP
-        yield _picture(np.linspace(0, 1, _SHADES)[:, None], left, frame.top, BAR_WIDTH, frame.bottom - frame.top)
-        for y, text in _ticks(frame.colours, frame.bottom, frame.top):
-            yield _stroke(f"M{left + BAR_WIDTH} {y:.1f}h3", INK, 0.8)
-            yield _text(left + BAR_WIDTH + 5, y + 4, text, "start")
-        yield _text(frame.panel.width - 16, (frame.top + frame.bottom) / 2, frame.colours.label, upright=True)
+    if not frame.colours:
+        return
+    left = frame.right + layout.BAR_GAP
+    right = left + layout.BAR_WIDTH
+    yield _picture(np.linspace(0, 1, _SHADES)[:, None], left, frame.top, layout.BAR_WIDTH, frame.bottom - frame.top)
+    for y, text in _ticks(frame.colours, frame.bottom, frame.top):
+        yield _stroke(f"M{right} {y:.1f}h{_BAR_TICK}", INK, _FRAME_WIDTH)
+        yield _text(right + _BAR_TICK_GAP, y + TEXT_DROP, text, "start")
+    middle = (frame.top + frame.bottom) / 2
+    yield _text(frame.panel.width - _BAR_LABEL_BASELINE, middle, frame.colours.label, upright=True)
 
 
 def _picture(fractions: NDArray[np.float64], x: float, y: float, width: float, height: float) -> str:
-    """(y, x) values of 0 to 1, lowest row first, as an embedded PNG."""
-    shades = np.nan_to_num(np.clip(fractions[::-1] * _SHADES, 0, _SHADES - 1), nan=_SHADES).astype(np.uint8)
-    chunks = (
-        b"IHDR" + struct.pack(">IIBBBBB", *shades.shape[::-1], 8, 3, 0, 0, 0),  # 8 bits a pixel, from a palette
-        b"PLTE" + _PALETTE,
-        b"IDAT" + zlib.compress(np.pad(shades, ((0, 0), (1, 0))).tobytes(), 4),  # each row starts with its filter, 0
-        b"IEND",
-    )
-    png = b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
-    )
+    """(y, x) values of 0 to 1, lowest row first, as an embedded PNG. NaN is blank."""
+    shades = np.clip(fractions[::-1] * _SHADES, 0, _SHADES - 1)
+    pixels = np.nan_to_num(shades, nan=_SHADES).astype(np.uint8)
+    encoded = base64.b64encode(palette_png(pixels, _PALETTE)).decode()
     return (
         f'<image x="{x:g}" y="{y:g}" width="{width:g}" height="{height:g}" preserveAspectRatio="none" '
-        f'href="data:image/png;base64,{base64.b64encode(png).decode()}"/>'
+        f'href="data:image/png;base64,{encoded}"/>'
     )

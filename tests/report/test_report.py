@@ -31,9 +31,10 @@ from fastjit.jobs.report import write_report
 from fastjit.model.effects import Change, Mode, Nulls, Ripple, Subpulses
 from fastjit.notebook.results import Results, stored_of
 from fastjit.report.contents import FIGURES, describe_figures
-from fastjit.report.layout import Scale, lay_out
+from fastjit.report.layout import lay_out
 from fastjit.report.page import report_page
 from fastjit.report.publication import figure_file
+from fastjit.report.scales import Scale
 from fastjit.report.svg import panel_svg
 from fastjit.results.estimate import Estimate
 from fastjit.results.variables import Variables
