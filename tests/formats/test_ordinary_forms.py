@@ -128,6 +128,12 @@ def test_whatever_is_done_to_a_template_is_said(tmp_path, run):
             assert code == 0 and words in said and "are resampled" in said
 
 
+def test_files_that_hold_several_pulses_are_joined_with_a_warning(tmp_path):
+    for number in range(2):
+        np.savetxt(tmp_path / f"{number}.txt", np.tile(np.c_[np.arange(32), gaussian(32)], (3, 1)))
+    assert "2 files hold 6 rows" in fastjit.open(tmp_path).warnings[-1]
+
+
 def test_files_of_a_folder_must_agree(tmp_path):
     for number in range(3):
         np.savetxt(tmp_path / f"{number}.txt", gaussian(32 + number // 2))

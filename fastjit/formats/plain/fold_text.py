@@ -12,7 +12,7 @@ from fastjit.errors import InputError
 from fastjit.formats.core.metadata import Header, Rows
 from fastjit.formats.core.observation import SECONDS_PER_DAY, Observation, check_period_and_dm
 from fastjit.formats.plain.grid_cube import Oriented, cube_of
-from fastjit.formats.plain.lists import find_ramps, runs_of
+from fastjit.formats.plain.ramps import find_ramps, runs_of
 from fastjit.formats.plain.runs import RunGrid, Runs, read_keys
 from fastjit.formats.plain.table import Note, Table
 from fastjit.formats.plain.timed_rows import timed_rows

@@ -153,10 +153,12 @@ def _headings(preamble: list[str], columns: int) -> tuple[Meaning, ...]:
 def _check_no_heading(name: str, preamble: list[str], dialect: Dialect) -> None:
     """A long line of names that are too few or too many is no title, and the columns cannot be told without it."""
     for number, line in enumerate(preamble, 1):
-        count = len(dialect.words(line))
-        nearly = dialect.columns >= MIN_BINS and 0 < abs(count - dialect.columns) <= _MOST_SIZES and count >= MIN_BINS
-        numbered = sum(word[-1].isdigit() for word in dialect.words(line)) > count / 2
-        if nearly and numbered and not line.lstrip().startswith(COMMENT_MARKS):
+        words = dialect.words(line)
+        count = len(words)
+        numbered = [word for word in words if word[-1].isdigit()]
+        nearly = 0 < abs(count - dialect.columns) <= _MOST_SIZES and 2 * len(numbered) > count >= MIN_BINS
+        many_names = sum(not is_number(word) for word in numbered) >= MIN_BINS
+        if dialect.columns >= MIN_BINS and (nearly or many_names) and not line.lstrip().startswith(COMMENT_MARKS):
             raise InputError(
                 f"{name}: line {number} has {count} names for {dialect.columns} columns; mend it, or start it with #."
             )

@@ -20,7 +20,7 @@ from fastjit.formats.format import Hints
 from fastjit.formats.plain.aligned_channels import came_dedispersed
 from fastjit.formats.plain.described import guess_state
 from fastjit.formats.plain.grid_cube import Oriented, cube_of
-from fastjit.formats.plain.lists import find_ramps, runs_of
+from fastjit.formats.plain.ramps import find_ramps, runs_of
 from fastjit.formats.plain.runs import ABSENT, RunGrid, out_of_place, read_keys
 from fastjit.formats.plain.table import Note, Table
 from fastjit.formats.plain.timed_rows import timed_rows

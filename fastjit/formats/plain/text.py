@@ -42,7 +42,13 @@ def _open(paths: list[Path], name: str, hints: Hints) -> Observation:
         table = files[0] if len(files) == 1 else JoinedTable(name, list[Table](files), None)
         return open_pdv(table, hints) if pdv else open_fold(table)
     sheets = [_below_headings(file, hints) for file in files]
-    return open_bundle(read_sheet(sheets[0] if len(sheets) == 1 else _joined(name, paths, sheets), hints), hints)
+    if len(sheets) == 1:
+        return open_bundle(read_sheet(sheets[0], hints), hints)
+    observation = open_bundle(read_sheet(_joined(name, paths, sheets), hints), hints)
+    if observation.pulses == len(files):
+        return observation
+    remark = f"Its {len(files)} files hold {observation.pulses} rows, which are taken for one observation."
+    return dataclasses.replace(observation, remarks=(*observation.remarks, remark))
 
 
 def _open_numbers(path: Path) -> NumberFile:
