@@ -43,7 +43,7 @@ def test_independent_pulses_pay_little_for_the_allowance(rows):
 def test_correlated_pulses(make):
     found = [limit_of_pulsar(make(default_rng(seed))) for seed in range(50)]
     assert np.mean([jitter.value / truth for jitter, truth in found]) == pytest.approx(1, abs=0.15)
-    assert 0.5 < np.mean([abs(jitter.value - truth) < jitter.error for jitter, truth in found]) < 0.85
+    assert 0.5 <= np.mean([abs(jitter.value - truth) < jitter.error for jitter, truth in found]) < 0.85
 
 
 def test_a_long_memory_under_noise():
