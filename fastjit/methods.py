@@ -29,7 +29,7 @@ from fastjit.studies.dispersion.fit import DispersionFit, fit_in_white_noise
 from fastjit.studies.fluctuations.result import Fluctuations
 from fastjit.studies.jitter.result import Jitter
 from fastjit.studies.jitter_model.result import ModelFit
-from fastjit.studies.noise_model import likelihood
+from fastjit.studies.noise_model import selection
 from fastjit.studies.snr.study import ScatterAgainstSnr
 from fastjit.studies.states.result import ShapeChange, States
 
@@ -154,9 +154,9 @@ def correlate_toas(toa: ArrayLike) -> NDArray[np.float64]:
     return PairMoments.of(residuals).correlation
 
 
-def fit_noise_model(toa: ArrayLike, error: ArrayLike) -> likelihood.NoiseModel:
+def fit_noise_model(toa: ArrayLike, error: ArrayLike) -> selection.NoiseModel:
     """EFAC, EQUAD and ECORR of (group, subband) residuals, in any unit that the errors share. NaN leaves one out."""
-    return likelihood.fit_noise_model(*method_inputs.toa_table(toa, error))
+    return selection.fit_noise_model(*method_inputs.toa_table(toa, error))
 
 
 def jitter_across_band(toa: ArrayLike, error: ArrayLike, frequency: _Numbers = None) -> decorrelation.JitterAcrossBand:

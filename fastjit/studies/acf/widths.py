@@ -74,24 +74,6 @@ def pulse_widths(profiles: NDArray[Any], variance: NDArray[np.float64], noise: N
     return lag / (bins * np.sqrt(2 * np.log(2)))
 
 
-def channel_acfs(power: NDArray[np.float64], average: NDArray[np.float64], bins: int) -> NDArray[np.float64]:
-    """Mean ACFs, (channel, lag), from mean (channel, harmonic) power spectra that lack a baseline.
-
-    The noise is taken as white, at the level of the top quarter of harmonics. The baseline is set so
-    that each ACF matches the band's `average` ACF over the lags where that is lowest.
-    """
-    inner = (bins + 1) // 2
-    signal = power - power[:, inner - max(inner // 4, 2) : inner].mean(axis=1, keepdims=True)
-    signal[:, 0] = signal[:, inner:] = 0
-    acfs = np.fft.irfft(signal, bins)[:, : bins // 2 + 1]
-    if not np.isfinite(average).all():
-        return np.full(acfs.shape, np.nan)
-    quiet = average <= max(np.quantile(average, 0.1), 0.1 * _FLOOR)
-    floor = average[quiet].mean()
-    acfs -= acfs[:, quiet].mean(axis=1, keepdims=True)
-    return floor + (1 - floor) * acfs / np.where(acfs[:, :1] > 0, acfs[:, :1], np.nan)
-
-
 def _normalised(power: NDArray[np.float64], bins: int) -> NDArray[np.float64]:
     acfs = np.fft.irfft(power, bins)[:, : bins // 2 + 1]
     return acfs / np.where(acfs[:, :1] > 0, acfs[:, :1], np.nan)

@@ -8,9 +8,11 @@ from fastjit.reducers.resampling import MAD_TO_SIGMA
 from fastjit.reducers.sums import SEGMENTS, segment_of
 from fastjit.results.estimate import Estimate, Unsupported
 
-_FEWEST_ROWS = 10
+_FEWEST_ROWS = 10  # that a pair shares, for its correlation to mean anything
 _RIVALS = 64  # pairs that might be the weakest in a resample
 _RESAMPLES = 400
+_FEWEST_FITTED = 15  # pairs: three for each term of the smooth fit
+_CHANCE_SIGMA = 3
 
 
 def weakest_correlation(residuals: NDArray[np.float64], moments: PairMoments) -> Estimate | Unsupported:
@@ -27,29 +29,39 @@ def weakest_correlation(residuals: NDArray[np.float64], moments: PairMoments) ->
         return Unsupported(f"no two subbands share {_FEWEST_ROWS} groups that are bright enough to time")
     smooth = _least_of_smooth_fit(matrix[first, second], first, second)
     weakest = np.argsort(matrix[first, second], kind="stable")[:_RIVALS]
-    first, second = first[weakest], second[weakest]
+    value = float(matrix[first[weakest[0]], second[weakest[0]]])
+    resampled = _resampled_least(residuals, moments, first[weakest], second[weakest])
+    return Estimate(value, float(np.sqrt(np.nanmean((resampled - max(smooth, value)) ** 2))))
 
+
+def _resampled_least(
+    residuals: NDArray[np.float64], moments: PairMoments, first: NDArray[np.int64], second: NDArray[np.int64]
+) -> NDArray[np.float64]:
+    """(resample,): the least correlation among some pairs, when segments of the rows are drawn with replacement."""
     segment = segment_of(np.arange(len(residuals)), len(residuals))
     sums = np.zeros((min(SEGMENTS, len(residuals)), 6, len(first)))
     for index, total in enumerate(sums):
         rows = residuals[segment == index]
-        x, y = rows[:, first] - moments.mean[first, second], rows[:, second] - moments.mean[second, first]
+        x = rows[:, first] - moments.mean[first, second]
+        y = rows[:, second] - moments.mean[second, first]
         total[:] = np.sum([np.ones(x.shape), x, y, x * x, y * y, x * y], axis=1, where=np.isfinite(x + y))
+
     draws = np.random.default_rng(0).multinomial(len(sums), np.full(len(sums), 1 / len(sums)), _RESAMPLES)
-    n, x, y, xx, yy, xy = np.einsum("ds,smp->mdp", draws, sums)
+    count, x, y, xx, yy, xy = np.einsum("ds,smp->mdp", draws, sums)
     with np.errstate(invalid="ignore", divide="ignore"):
-        least = np.fmin.reduce(np.clip((n * xy - x * y) / np.sqrt((n * xx - x * x) * (n * yy - y * y)), -1, 1), axis=1)
-    value = float(matrix[first[0], second[0]])
-    return Estimate(value, float(np.sqrt(np.nanmean((least - max(smooth, value)) ** 2))))
+        correlation = (count * xy - x * y) / np.sqrt((count * xx - x * x) * (count * yy - y * y))
+        return np.fmin.reduce(np.clip(correlation, -1, 1), axis=1)
 
 
 def _least_of_smooth_fit(values: NDArray[np.float64], first: NDArray[np.int64], second: NDArray[np.int64]) -> float:
     """Fit Fisher's z with a quadratic in the pair's separation, and one across the band for each of the two."""
-    if len(values) < 15:
+    if len(values) < _FEWEST_FITTED:
         return float(values.min())
-    x, y = first / second.max(), second / second.max()
-    design = np.stack([np.ones(len(x)), x + y, x * x + y * y, y - x, (y - x) ** 2], axis=1)
+    x = first / second.max()
+    y = second / second.max()
+    design = np.column_stack([np.ones(len(x)), x + y, x * x + y * y, y - x, (y - x) ** 2])
     z = np.arctanh(np.clip(values, -1 + 1e-12, 1 - 1e-12))
     fitted = design @ np.linalg.lstsq(design, z)[0]
     # A subband that is truly unlike its neighbours lies further below the fit than chance would put it.
-    return float(np.tanh(min(fitted.min(), z.min() + 3 * MAD_TO_SIGMA * np.median(abs(z - fitted)))))
+    chance = _CHANCE_SIGMA * MAD_TO_SIGMA * np.median(abs(z - fitted))
+    return float(np.tanh(min(fitted.min(), z.min() + chance)))

@@ -22,7 +22,7 @@ from fastjit.reducers.sums import Total
 from fastjit.results.declarations import InParts
 from fastjit.results.estimate import Unsupported
 from fastjit.studies.acf.result import AcfComparison
-from fastjit.studies.acf.widths import channel_acfs
+from fastjit.studies.channels.acfs import channel_acfs
 from fastjit.studies.channels.result import ChannelToas
 from fastjit.studies.study import Sweeping, Topic, figure, study
 

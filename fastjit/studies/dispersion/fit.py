@@ -9,12 +9,21 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from fastjit.limits import MIN_BINS
 from fastjit.profiles.arrays import shift_profiles, wrap
 from fastjit.profiles.offpulse import find_off_pulse
 from fastjit.results.estimate import Estimate, Unsupported
 
-_STEPS = 12
-_FEWEST_SNR = 8.0
+_MOST_STEPS = 12
+_CONVERGED = 0.01  # of the errors
+_SETTLED = 0.3  # of the errors: a fit that still moves by more has found no peak
+_LEAST_SNR = 8.0  # of a group; two parameters give noise more peaks to offer than one does
+_LEAST_SUBBAND_SNR = 2.0  # rms, since each has an amplitude of its own to fit
+_NEGLIGIBLE = 1e-5  # of the portrait's squared slope, in the harmonics that are left out
+_FEWEST_FOR_SCATTER = 4  # groups
+_WIDEST_SWEEP = 12.0  # pulse widths across the band that the first search tries
+_SWEEP_STEP = 1.5
+_POINTS_PER_WIDTH = 4  # of that search, in phase
 
 
 @dataclass(frozen=True)
@@ -36,40 +45,53 @@ def fit_dispersion(
     (subband,) cycles by which one unit of DM delays each. The errors are those of radiometer noise.
     """
     bins = profiles.shape[-1]
-    template = np.nan_to_num(np.fft.rfft(portrait))[:, 1 : (bins + 1) // 2]
-    sharpness = np.cumsum((abs(template) ** 2).sum(axis=0) * np.arange(1, template.shape[1] + 1) ** 2)
-    template = template[:, : np.searchsorted(sharpness, (1 - 1e-5) * sharpness[-1]) + 1]
-    k = 2 * np.pi * np.arange(1, template.shape[1] + 1)
-    whitened = template.conj() / colour[1 : len(k) + 1]
-    norm = (whitened * template).real.sum(axis=1)
+    template = _useful_harmonics(portrait)
+    harmonics = slice(1, template.shape[1] + 1)
+    wavenumber = 2 * np.pi * np.arange(harmonics.start, harmonics.stop)
+    whitened = template.conj() / colour[harmonics]
+    template_power = (whitened * template).real
+    norm = template_power.sum(axis=1)
     usable = np.isfinite(profiles[..., 0]) & (variance > 0) & (norm > 0) & np.isfinite(delay)
     with np.errstate(invalid="ignore", divide="ignore"):
         scale = np.where(usable, np.sqrt(2 / (bins * variance * norm)), 0)
     # Scaled so that a cross-correlation is an S/N, and ln L is half the sum of their squares.
-    cross = np.nan_to_num(scipy.fft.rfft(profiles)[..., 1 : len(k) + 1]) * whitened * scale[..., None]
-    rms_harmonic = np.sqrt((whitened * template).real @ k**2 / np.where(norm > 0, norm, 1))
+    cross = np.nan_to_num(scipy.fft.rfft(profiles)[..., harmonics]) * whitened * scale[..., None]
+    sharpness = np.sqrt(template_power @ wavenumber**2 / np.where(norm > 0, norm, 1))
+    width = 1 / sharpness[norm > 0].max()
     delay = np.nan_to_num(delay)
-    design = np.stack([np.ones(len(delay)), delay], axis=1)
-    width = 1 / rms_harmonic[norm > 0].max()
+    design = np.column_stack([np.ones(len(delay)), delay])
 
-    values = _coarse_search(cross, k, delay, width, bins)
-    for _ in range(_STEPS):
-        turned = cross * _phasors(values @ design.T, len(k))
-        snr, slope, curve = turned.real.sum(axis=2), -turned.imag @ k, turned.real @ k**2
-        hessian = np.einsum("gs,si,sj->gij", snr * curve - slope**2, design, design)
+    values = _coarse_search(cross, delay, width, bins)
+    for _ in range(_MOST_STEPS):
+        turned = cross * _phasors(values @ design.T, len(wavenumber))
+        snr = turned.real.sum(axis=2)
+        slope = -turned.imag @ wavenumber
+        curvature = turned.real @ wavenumber**2
+        hessian = np.einsum("gs,si,sj->gij", snr * curvature - slope**2, design, design)
         # Far from the peak the true curvature may have the wrong sign, and the expected one steers instead.
-        expected = np.einsum("gs,si,sj->gij", (snr * rms_harmonic) ** 2, design, design)
+        expected = np.einsum("gs,si,sj->gij", (snr * sharpness) ** 2, design, design)
         peaked = (np.linalg.det(hessian) > 1e-9 * np.abs(hessian[:, 0, 0] * hessian[:, 1, 1])) & (hessian[:, 0, 0] > 0)
         covariance = np.linalg.pinv(np.where(peaked[:, None, None], hessian, expected), hermitian=True)
         step = np.einsum("gij,gj->gi", covariance, (snr * slope) @ design)
-        values += step * (width / np.maximum(abs(step @ design.T).max(axis=1), width))[:, None]
+        farthest = abs(step @ design.T).max(axis=1)
+        values += step * (width / np.maximum(farthest, width))[:, None]  # no subband moves by over a width
         errors = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))
-        if (abs(step) <= 0.01 * errors).all():
+        if (abs(step) <= _CONVERGED * errors).all():
             break
-    bright = np.sum(snr**2 - usable, axis=1) >= np.maximum(_FEWEST_SNR**2, 4 * usable.sum(axis=1))
-    good = peaked & bright & (usable.sum(axis=1) > 1) & (abs(step) <= 0.3 * errors + 1e-9).all(axis=1)
-    values, errors = (np.where(good[:, None], array, np.nan) for array in (values, errors))
+
+    subbands = usable.sum(axis=1)
+    bright = np.sum(snr**2 - usable, axis=1) >= np.maximum(_LEAST_SNR**2, _LEAST_SUBBAND_SNR**2 * subbands)
+    good = peaked & bright & (subbands > 1) & (abs(step) <= _SETTLED * errors + 1e-9).all(axis=1)
+    values[~good] = np.nan
+    errors[~good] = np.nan
     return DispersionFit(wrap(values[:, 0]), errors[:, 0], values[:, 1], errors[:, 1])
+
+
+def _useful_harmonics(portrait: NDArray[Any]) -> NDArray[np.complex128]:
+    """(subband, harmonic), from harmonic 1 to the last that matters to a TOA."""
+    spectra = np.nan_to_num(np.fft.rfft(portrait))[:, 1 : (portrait.shape[-1] + 1) // 2]
+    squared_slope = np.cumsum((abs(spectra) ** 2).sum(axis=0) * np.arange(1, spectra.shape[1] + 1) ** 2)
+    return spectra[:, : np.searchsorted(squared_slope, (1 - _NEGLIGIBLE) * squared_slope[-1]) + 1]
 
 
 def fit_in_white_noise(profiles: NDArray[Any], portrait: NDArray[Any], delay: NDArray[Any]) -> DispersionFit:
@@ -88,32 +110,34 @@ def _phasors(shift: NDArray[np.float64], harmonics: int) -> NDArray[np.complex12
     return np.cumprod(np.broadcast_to(np.exp(2j * np.pi * shift)[..., None], (*shift.shape, harmonics)), axis=-1)
 
 
-def _coarse_search(
-    cross: NDArray[Any], k: NDArray[Any], delay: NDArray[Any], width: float, bins: int
-) -> NDArray[np.float64]:
-    """(group, 2): the TOA and DM of the highest peak on a grid that sweeps up to 12 pulse widths across the band."""
-    size = min(scipy.fft.next_fast_len(int(max(4 / width, 16))), 2 * bins)
-    low = cross[..., : min(len(k), size // 2 - 1)].astype(np.complex64)
-    best, values = np.full(len(cross), -np.inf), np.zeros((len(cross), 2))
-    reach = min(12.0, 0.5 / width)
-    for sweep in sorted(np.arange(-(reach // 1.5), reach // 1.5 + 1) * 1.5, key=abs):
+def _coarse_search(cross: NDArray[Any], delay: NDArray[Any], width: float, bins: int) -> NDArray[np.float64]:
+    """(group, 2): the TOA and DM of the highest peak on a grid."""
+    size = min(scipy.fft.next_fast_len(int(max(_POINTS_PER_WIDTH / width, MIN_BINS))), 2 * bins)
+    low = cross[..., : size // 2 - 1].astype(np.complex64)
+    steps = min(_WIDEST_SWEEP, 0.5 / width) // _SWEEP_STEP
+    best = np.full(len(cross), -np.inf)
+    values = np.zeros((len(cross), 2))
+    for sweep in sorted(np.arange(-steps, steps + 1) * _SWEEP_STEP, key=abs):
         dm = sweep * width / max(np.ptp(delay), 1e-300)
         summed = np.einsum("gsk,sk->gk", low, _phasors(dm * delay, low.shape[2]).astype(np.complex64))
         correlation = scipy.fft.irfft(np.pad(summed, ((0, 0), (1, 0))), size)
         higher = correlation.max(axis=1) > best
-        best = np.maximum(best, correlation.max(axis=1))
-        values[higher, 0], values[higher, 1] = correlation[higher].argmax(axis=1) / size, dm
+        best[higher] = correlation[higher].max(axis=1)
+        values[higher, 0] = correlation[higher].argmax(axis=1) / size
+        values[higher, 1] = dm
     return values
 
 
 def mean_offset(dm: NDArray[Any], error: NDArray[Any]) -> tuple[Estimate | Unsupported, Estimate | Unsupported]:
     """The weighted mean of (group,) DMs, and their scatter about it over what their errors explain."""
-    dm, weight = dm[np.isfinite(dm)], error[np.isfinite(dm)] ** -2.0
-    if not dm.size:
+    known = np.isfinite(dm)
+    if not known.any():
         nothing = Unsupported("no group is bright enough in two subbands")
         return nothing, nothing
-    mean, spread = float(np.average(dm, weights=weight)), float(weight.sum() ** -0.5)
-    if len(dm) < 4:
-        return Estimate(mean, spread), Unsupported("it needs four groups that are bright enough")
-    ratio = float(np.sqrt(weight @ (dm - mean) ** 2 / (len(dm) - 1)))
-    return Estimate(mean, spread * max(ratio, 1)), Estimate(ratio, ratio / np.sqrt(2 * (len(dm) - 1)))
+    dm = dm[known]
+    weight = error[known] ** -2.0
+    mean = Estimate(float(np.average(dm, weights=weight)), float(weight.sum() ** -0.5))
+    if len(dm) < _FEWEST_FOR_SCATTER:
+        return mean, Unsupported("it needs four groups that are bright enough")
+    ratio = float(np.sqrt(weight @ (dm - mean.value) ** 2 / (len(dm) - 1)))
+    return Estimate(mean.value, mean.error * max(ratio, 1)), Estimate(ratio, ratio / np.sqrt(2 * (len(dm) - 1)))

@@ -1,7 +1,7 @@
 """Noise parameters as the lines of a par file, in the convention of PINT and tempo2: EFAC scales EQUAD too."""
 
 from fastjit.results.estimate import Estimate
-from fastjit.studies.noise_model.likelihood import NoiseModel
+from fastjit.studies.noise_model.selection import NoiseModel
 from fastjit.wording import counted
 
 

@@ -9,9 +9,9 @@ from fastjit.figures.source import Source
 from fastjit.formats.outputs.tim import system_flag
 from fastjit.pulses.pulses import Pulses
 from fastjit.results.estimate import Unsupported
-from fastjit.studies.noise_model.likelihood import fit_noise_model
 from fastjit.studies.noise_model.par_file import noise_par_text
 from fastjit.studies.noise_model.result import NoiseParameters
+from fastjit.studies.noise_model.selection import fit_noise_model
 from fastjit.studies.study import Topic, study
 from fastjit.studies.subbands.result import SubbandToas
 from fastjit.wording import counted

@@ -31,5 +31,6 @@ def steadied_errors(error: NDArray[Any], noise: NDArray[Any], weight: NDArray[An
         count = known.sum(axis=0)
         mean = np.sum(level, axis=0, where=known) / count
         spread = np.sum((level / mean - 1) ** 2, axis=0, where=known) / (count - 1)
-        kept = np.nan_to_num(np.clip(1 - 2 / bins * (1 + 2 * np.sqrt(2 / count)) / spread, 0, 1))
+        chance = 2 / bins * (1 + 2 * np.sqrt(2 / count))  # the spread that it gives, and two errors more
+        kept = np.nan_to_num(np.clip(1 - chance / spread, 0, 1))
         return np.where(known, error * np.sqrt(kept + (1 - kept) * mean / level), error)
