@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 
 from fastjit.model.matching import shifted
 from fastjit.profiles.noise import Noise
-from fastjit.profiles.offpulse import feature_width
 from fastjit.pulses.drift import Drift, fit_drift
 from fastjit.pulses.groups import GroupProfiles, SubbandGroups
 from fastjit.pulses.mean_pulse import MeanPulse
@@ -33,7 +32,7 @@ _MOST_MODULATION = 1.0  # of one subband against the others in a single pulse; a
 _LEAST_EVOLUTION = 1e-4  # of the profile: a smaller difference between subbands is rounding
 _MOST_SHAPES = 8  # in which a portrait differs across the band
 _MOST_PASSES = 4
-_SETTLED = 0.01  # of the pulse's edge: a drift that moves by less blurred the portrait too little to matter
+_SETTLED = 0.5  # of the drift's error: a portrait that was made with a drift this near needs no remaking
 _ROUNDING = 1e-6  # of a profile's range: the noise that float32 gives to noiseless data
 
 
@@ -67,8 +66,8 @@ def find_scintillation(groups: SubbandGroups, mean: MeanPulse) -> Scintillation 
 
         coefficients, shapes = fit.differences()
         drift = fit.refit_drift() if len(shapes) else groups.drift
-        moved = np.ptp(drift.at(groups.centres) - groups.drift.at(groups.centres))
-        if moved <= _SETTLED * feature_width(mean.shape):
+        moved = np.ptp(drift.at(groups.centres) - groups.drift.at(groups.centres)) / np.ptp(groups.centres)
+        if not isinstance(drift.estimate, Estimate) or moved <= _SETTLED * drift.estimate.error:
             break
         groups = dataclasses.replace(groups, drift=drift)
 
