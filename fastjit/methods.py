@@ -16,7 +16,7 @@ from fastjit.errors import InputError
 from fastjit.jobs import method_inputs
 from fastjit.jobs.one_study import prepared, run_alone
 from fastjit.limits import MAX_MATRIX_CHANNELS
-from fastjit.pulses.interference.ripple import RippleLine
+from fastjit.pulses.interference.ripple_lines import RippleLine
 from fastjit.reducers.pairs import PairMoments
 from fastjit.results.estimate import Estimate, Unsupported
 from fastjit.studies.acf.result import AcfComparison
@@ -125,7 +125,7 @@ def fluctuation_spectra(profiles: Any, pulse_number: _Numbers = None) -> Fluctua
 
 
 def find_rfi(profiles: Any, pulse_number: _Numbers = None) -> NDArray[np.float64]:
-    """A (pulse,) score that is above 1 where a row holds interference; NaN if it is zapped or the rows are too few."""
+    """A (pulse,) score that is above 1 where a row holds interference or a dropout; NaN if it cannot be judged."""
     with prepared(method_inputs.as_observation(profiles, pulse_number)) as pulses:
         return pulses.interference.row_score
 
@@ -139,7 +139,7 @@ def find_channel_rfi(profiles: Any) -> NDArray[np.float64]:
 def find_ripple(
     profiles: Any, period: float | None = None, pulse_number: _Numbers = None
 ) -> tuple[RippleLine, ...] | Unsupported:
-    """Lines near multiples of 50 or 60 Hz, strongest first, in single pulses of `period` seconds."""
+    """The lines of ripple, strongest first. Without the `period` in seconds, only strong ones are found."""
     with prepared(method_inputs.as_observation(profiles, pulse_number, period)) as pulses:
         return pulses.interference.ripple
 

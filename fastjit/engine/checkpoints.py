@@ -21,6 +21,7 @@ class BlockSums:
 
     band: NDArray[np.float32]  # (row, bin): the weighted mean of the channels, drift left in; NaN where zapped
     row_weight: NDArray[np.float64]  # (row,); 0 where zapped
+    row_level: NDArray[np.float64]  # (row,): the mean over the bins, which `band` lacks
     channel_rows: NDArray[np.int64]  # (channel,): rows that are not zapped
     groups: NDArray[np.float32]  # (group, subband, bin): weighted sums, less the drift that the pass was given
     group_weight: NDArray[np.float64]  # (group, subband)
@@ -28,6 +29,10 @@ class BlockSums:
     channel_toa_error: NDArray[np.float32]
     channel_snr: NDArray[np.float32]
     channel_amplitudes: NDArray[np.float32]  # (channel, harmonic): roots of summed powers, which might not fit
+    window_parts: NDArray[np.int64]  # this and the rest are the fields of `ChannelSums`
+    window_total: NDArray[np.float32]
+    window_rows: NDArray[np.int64]
+    window_levels: NDArray[np.int32]
 
 
 @dataclass(frozen=True)

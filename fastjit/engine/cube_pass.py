@@ -12,6 +12,7 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
+from fastjit.engine.channel_sums import ChannelGatherer, ChannelWindow
 from fastjit.engine.checkpoints import Checkpoint, Cost
 from fastjit.engine.plan import Plan
 from fastjit.engine.runner import cube_task
@@ -30,6 +31,8 @@ class _BlockTask:
     group: NDArray[np.int64]  # (row,)
     subband: NDArray[np.int64] | None  # (channel,)
     templates: ChannelTemplates | None
+    window: ChannelWindow | None
+    part: NDArray[np.int64]  # (row,): the share of the observation that each lies in, for the window's sums
     left_out_rows: NDArray[np.int64]
     left_out_channels: NDArray[np.int64]
     path: Path | None
@@ -41,16 +44,18 @@ def block_tasks(
     drift: NDArray[np.float64] | None = None,
     templates: ChannelTemplates | None = None,
     folder: Path | None = None,
+    window: ChannelWindow | None = None,
 ) -> list[Delayed]:
     """A task for each block, which gives a `Checkpoint` that is saved in `folder`.
 
     Each sums the band. Given every row's `drift` in cycles, it also sums groups of rows in subbands with that taken
-    out. Given `templates`, it times every profile.
+    out. Given `templates`, it times every profile. Given a `window`, it gathers those bins in each channel.
     """
     observation = plan.observation
     subband = plan.subband_of if drift is not None and plan.subbands > 1 else None
     delay = np.zeros(observation.pulses) if drift is None else drift
     left_out = np.array(plan.left_out_rows, np.int64)
+    parts = window.parts if window else 1
     tasks = []
     for rows in blocks:
         work = _BlockTask(
@@ -59,6 +64,8 @@ def block_tasks(
             group=np.arange(rows.start, rows.stop) // plan.group - rows.start // plan.group,
             subband=subband,
             templates=templates,
+            window=window,
+            part=np.arange(rows.start, rows.stop) * parts // observation.pulses,
             left_out_rows=left_out[(left_out >= rows.start) & (left_out < rows.stop)] - rows.start,
             left_out_channels=np.array(plan.left_out_channels, np.int64),
             path=folder / f"{rows.start}-{rows.stop}.npz" if folder else None,
@@ -76,7 +83,12 @@ def _sum_block(work: _BlockTask, _: slice, cube: Cube) -> Checkpoint:
     weight = block.weight.copy()
     weight[work.left_out_rows] = 0
     weight[:, work.left_out_channels] = 0
-    scruncher = Scruncher(block.bins, weight, block.delay, work.drift, work.group, work.subband, work.templates)
+    gatherer = None
+    if work.window:
+        gatherer = ChannelGatherer(work.window, block.bins, block.delay + work.drift[:, None], work.part)
+    scruncher = Scruncher(
+        block.bins, weight, block.delay, work.drift, work.group, work.subband, work.templates, gatherer
+    )
 
     reading = 0.0
     waiting_since = start
@@ -84,7 +96,7 @@ def _sum_block(work: _BlockTask, _: slice, cube: Cube) -> Checkpoint:
         reading += time.perf_counter() - waiting_since
         scruncher.add(*slab)
         waiting_since = time.perf_counter()
-    sums = scruncher.finish()
+    sums = scruncher.finish(block.offset)
 
     summed = time.perf_counter()
     checkpoint = Checkpoint.keep(sums, work.path)

@@ -6,8 +6,10 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from fastjit.engine.channel_sums import ChannelGatherer, ChannelSums
 from fastjit.engine.checkpoints import BlockSums
 from fastjit.kernels import timing
+from fastjit.kernels.gather import Gathering
 from fastjit.kernels.lanes import new_tile
 from fastjit.kernels.rotation import new_rotation
 from fastjit.kernels.samples import as_samples
@@ -19,7 +21,7 @@ from fastjit.profiles.toa import describe_fits
 _MOST_CONTRAST = 1e10  # between a sum's peak and that of most sums; no pulse comes near it
 
 
-def _absurd(profiles: NDArray[np.float32]) -> NDArray[np.bool_]:
+def is_absurd(profiles: NDArray[np.float32]) -> NDArray[np.bool_]:
     """A damaged sample can be finite and still so large that sums of it, or its square, are not."""
     size = np.maximum(profiles.max(axis=-1), -profiles.min(axis=-1)).astype(np.float64)
     usual = size[np.isfinite(size) & (size > 0)]
@@ -38,17 +40,19 @@ class Scruncher:
         group: NDArray[np.int64],
         subband: NDArray[np.int64] | None,
         templates: ChannelTemplates | None,
+        gatherer: ChannelGatherer | None = None,
     ) -> None:
         """`weight` and `delay` are (row, channel); `drift` and `group` (row,); `subband` (channel,).
 
         Delays and drifts are in cycles, positive when late. Groups are numbered from 0, and summed only
-        if `subband` is given. Each profile is timed only if `templates` is.
+        if `subband` is given. Each profile is timed only if `templates` is, and handed on to any `gatherer`.
         """
         rows, channels = weight.shape
         usable = np.isfinite(weight) & (weight > 0) & np.isfinite(delay)
         self.weight = np.where(usable, weight, 0).astype(np.float64)
         self._bins = bins
         self._templates = templates or []
+        self._gatherer = gatherer
         self._delay = np.where(usable, delay, 0.0)
         self._drift = drift
         self._group = group
@@ -60,6 +64,7 @@ class Scruncher:
         self._work = transform_for(bins)
         self._scratch = Scratch(new_tile(width), new_tile(width), new_rotation())
         self._band = np.zeros((rows, width), np.float32)
+        self._mean = np.zeros((rows, channels))
         self._groups = np.zeros(((group[-1] + 1) * self._subbands, width), np.float32)
         self._power = np.zeros((timed_channels, width // 2))
         self._fits = np.full((rows, timed_channels, timing.COLUMNS), np.nan)
@@ -73,13 +78,16 @@ class Scruncher:
             own = slice(channels.start + run.start, channels.start + run.stop)
             self._add(rows, own, slab[:, run], scale[:, run], matcher)
 
-    def finish(self) -> BlockSums:
+    def finish(self, offset: NDArray[np.float64] | float = 0.0) -> BlockSums:
+        """`offset` is the (row, channel) constant that the scaled samples lack."""
         band = self._band_means()  # first, since it may zap rows
         groups, group_weight = self.group_sums()
         toa, toa_error, snr = self._channel_fits()
+        gathered = self._gatherer.finish() if self._gatherer else ChannelSums.empty()
         return BlockSums(
             band=band,
             row_weight=self.weight.sum(axis=1),
+            row_level=self._row_levels(offset),
             channel_rows=np.count_nonzero(self.weight, axis=0),
             groups=groups,
             group_weight=group_weight,
@@ -87,13 +95,18 @@ class Scruncher:
             channel_toa_error=toa_error,
             channel_snr=snr,
             channel_amplitudes=np.sqrt(self._power[:, : self._bins // 2 + 1]).astype(np.float32),
+            window_parts=gathered.parts,
+            window_total=gathered.total,
+            window_rows=gathered.rows,
+            window_levels=gathered.levels,
         )
 
     def _add(
         self, rows: slice, channels: slice, slab: NDArray[Any], scale: NDArray[Any], matcher: timing.Matcher
     ) -> None:
-        samples, narrowing, _ = as_samples(slab)
+        samples, narrowing, level = as_samples(slab)
         with np.errstate(invalid="ignore"):
+            level = level * scale
             scale = np.ascontiguousarray(scale * np.asarray(narrowing), np.float64)
         scale[~np.isfinite(scale)] = 0
         weight = self.weight[rows, channels].copy()
@@ -106,9 +119,15 @@ class Scruncher:
             self._subband[channels],
         )
         fits = np.full((scale.size if self._templates else 0, timing.COLUMNS), np.nan)
-        totals = Totals(self._band[rows], self._groups, self._subbands, self._power[channels], fits)
-        scrunch(samples, labels, self._work, matcher, self._scratch, totals)
+        mean = np.empty(scale.shape)
+        totals = Totals(self._band[rows], self._groups, self._subbands, mean, self._power[channels], fits)
+        gathering = self._gatherer.gathering(rows, channels) if self._gatherer else Gathering.nothing()
+        scrunch(samples, labels, self._work, matcher, self._scratch, totals, gathering)
         self.weight[rows, channels] = weight
+        with np.errstate(invalid="ignore", over="ignore"):
+            self._mean[rows, channels] = mean * scale + level
+        if self._gatherer:
+            self._gatherer.keep(rows, channels, gathering)
         if self._templates:
             self._fits[rows, channels] = fits.reshape(*scale.shape, -1)
 
@@ -116,10 +135,15 @@ class Scruncher:
         total = self.weight.sum(axis=1, keepdims=True)
         profiles = self._profiles(self._band)
         profiles /= np.where(total > 0, total, np.nan).astype(np.float32)
-        damaged = _absurd(profiles)
+        damaged = is_absurd(profiles)
         profiles[damaged] = np.nan
         self.weight[damaged] = 0
         return profiles
+
+    def _row_levels(self, offset: NDArray[np.float64] | float) -> NDArray[np.float64]:
+        with np.errstate(invalid="ignore", over="ignore"):
+            total = np.sum((self._mean + offset) * self.weight, axis=1, where=self.weight > 0)
+            return cast(NDArray[np.float64], total / self.weight.sum(axis=1))
 
     def group_sums(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         """The (group, subband, bin) weighted sums with the drift taken out, and their (group, subband) weights."""
@@ -129,7 +153,7 @@ class Scruncher:
         first_channels = np.unique(self._subband, return_index=True)[1]
         np.add.at(weight, self._group, np.add.reduceat(self.weight, first_channels, axis=1))
         sums = self._profiles(self._groups).reshape(*weight.shape, self._bins)
-        damaged = _absurd(sums)
+        damaged = is_absurd(sums)
         sums[damaged] = 0
         weight[damaged] = 0
         return sums, weight

@@ -6,7 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.kernels.compiler import LANES, helper, kernel
-from fastjit.kernels.lanes import Tile, Vector, dot, lane_of, load_complex, repeat, store, store_complex, with_lane
+from fastjit.kernels.gather import Gathering, gather_tile
+from fastjit.kernels.lanes import (
+    Tile,
+    Vector,
+    dot,
+    lane_of,
+    load,
+    load_complex,
+    repeat,
+    store,
+    store_complex,
+    with_lane,
+)
 from fastjit.kernels.rotation import advance
 from fastjit.kernels.samples import Samples
 from fastjit.kernels.spectrum import Transform, read_spectra
@@ -31,6 +43,7 @@ class Totals(NamedTuple):
     band: NDArray[np.float32]  # (row, spectrum): the weighted sum over channels
     groups: NDArray[np.float32]  # (group × subband, spectrum); empty if not wanted
     subbands: int
+    mean: NDArray[np.float64]  # (row, channel): of each profile's samples, unscaled
     power: NDArray[np.float64]  # (channel, harmonic), unweighted; empty if channels are not timed
     fits: NDArray[np.float64]  # (row × channel, COLUMNS)
 
@@ -84,23 +97,35 @@ def _close_subband(row: int, subband: int, labels: Labels, work: Transform, scra
 
 @kernel
 def scrunch(
-    samples: Samples, labels: Labels, work: Transform, matcher: Matcher, scratch: Scratch, totals: Totals
+    samples: Samples,
+    labels: Labels,
+    work: Transform,
+    matcher: Matcher,
+    scratch: Scratch,
+    totals: Totals,
+    gathering: Gathering,
 ) -> None:
-    """Add a (row, channel, bin) slab to the totals. Harmonic 0, the baseline, is left out of the sums."""
+    """Add a (row, channel, bin) slab to the totals. Harmonic 0, the baseline, is kept apart from the sums."""
     half, width = work.bins // 2, totals.band.shape[1]
     for row in range(0, samples.rows, LANES):
         count = min(LANES, samples.rows - row)
         for channel in range(samples.channels):
-            _, size, _ = read_spectra(samples, row, channel, work, half)
+            level, size, _ = read_spectra(samples, row, channel, work, half)
+            above_level = size * load(work.spectrum, 0) / work.bins
             gain = relative = repeat(0.0)
+            sample_scale = repeat(0.0)
             unit = 0.0
             for lane in range(count):
+                totals.mean[row + lane, channel] = lane_of(level, lane) + lane_of(above_level, lane)
                 scale = labels.scale[row + lane, channel] * lane_of(size, lane)
                 if scale == 0:
                     labels.weight[row + lane, channel] = 0
                 if labels.weight[row + lane, channel] > 0:
                     gain = with_lane(gain, lane, scale * labels.weight[row + lane, channel])
                     relative, unit = with_lane(relative, lane, scale), max(unit, abs(scale))
+                    sample_scale = with_lane(sample_scale, lane, labels.scale[row + lane, channel])
+            if gathering.firsts.size:
+                gather_tile(samples, work.starts, row, channel, sample_scale, gathering)
             for lane in range(LANES):
                 scratch.rotation[0, lane] = labels.delay[min(row + lane, samples.rows - 1), channel]
             advance(work.spectrum, half, scratch.rotation)

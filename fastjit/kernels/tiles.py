@@ -43,7 +43,7 @@ _read_int16 = _square_reader(split_int16)  # turning pairs of samples over halve
 
 
 @intrinsic
-def _sample_at(_: Any, memory: Any, offset: Any, is_float: Any) -> Any:
+def sample_at(_: Any, memory: Any, offset: Any, is_float: Any) -> Any:
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
         start = Memory.of(context, builder, memory, values[0]).at(values[1]).start
         with builder.if_else(values[2]) as (floating, integer):
@@ -83,7 +83,7 @@ def find_starts(samples: Samples, row: int, channel: int, starts: NDArray[np.int
 def read_bin(samples: Samples, starts: NDArray[np.int64], offset: int) -> Vector:
     vector = repeat(0.0)
     for lane in range(LANES):
-        vector = with_lane(vector, lane, _sample_at(samples.memory, starts[lane] + offset, samples.is_float))
+        vector = with_lane(vector, lane, sample_at(samples.memory, starts[lane] + offset, samples.is_float))
     return vector
 
 

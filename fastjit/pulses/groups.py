@@ -17,6 +17,7 @@ from fastjit.engine.runner import task
 from fastjit.formats.core.cube import cut, length
 from fastjit.profiles.arrays import shift_profiles
 from fastjit.pulses.drift import Drift
+from fastjit.pulses.interference.ripple import GroupRipple, Ripple
 from fastjit.pulses.stretches import StoredStretch, Stretches
 from fastjit.pulses.summed_cube import SummedCube
 from fastjit.pulses.sweeps import Sweep, apply_all
@@ -76,6 +77,10 @@ class SubbandGroups(Groups):
 
     drift: Drift
 
+    def summed_ripple(self, ripple: Ripple, groups: slice) -> GroupRipple:
+        rows = self.by_group(np.arange(len(self.cube.row_weight)))[groups]
+        return ripple.in_groups(rows, self.cube.row_weight[rows], self.drift.at(self.cube.pulse_number[rows]))
+
     def _task(self, groups: slice, functions: list[Callable[[GroupProfiles], Any]]) -> Delayed:
         plan = self.cube.plan
         assert self.cube.provisional
@@ -83,7 +88,8 @@ class SubbandGroups(Groups):
         block_rows = length(plan.blocks[0])
         blocks = range(groups.start * plan.group // block_rows, (groups.stop * plan.group - 1) // block_rows + 1)
         first_groups = [block * block_rows // plan.group for block in blocks]
-        work = functools.partial(_sweep_block_sums, functions, groups, first_groups, left)
+        ripple = self.summed_ripple(self.cube.ripple, groups) if self.cube.ripple else None
+        work = functools.partial(_sweep_block_sums, functions, groups, first_groups, left, ripple)
         return task(work, *(self.cube.checkpoints[block] for block in blocks))
 
 
@@ -119,6 +125,7 @@ def _sweep_block_sums(
     groups: slice,
     first_groups: list[int],
     left: NDArray[np.float64],
+    ripple: GroupRipple | None,
     *checkpoints: Checkpoint,
 ) -> tuple[Any, ...]:
     total: Any = None
@@ -133,6 +140,8 @@ def _sweep_block_sums(
         total[place[wanted]] += sums[wanted]
         weight[place[wanted]] += checkpoint.sums.group_weight[wanted]
     profiles = shift_profiles(_means(total, weight), -left[:, None], threads=1)
+    if ripple:
+        ripple.subtract_from(profiles)
     return apply_all(functions, GroupProfiles(profiles, weight, groups.start))
 
 

@@ -1,4 +1,4 @@
-"""Changes of the profile that are not the pulsar's, and that are taken out of the rows as they are aligned."""
+"""Changes of the profile that are not the pulsar's, and that are taken out of the rows."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 class Pattern:
     """A few fixed shapes, of which each row holds known amounts."""
 
-    shapes: NDArray[np.float32]  # (shape, bin), in the phase of the aligned rows
+    shapes: NDArray[np.float32]  # (shape, bin), in the phase of the rows that they are taken from
     amounts: NDArray[np.float32]  # (row, shape), for every row of the observation
     #: If given, a row's amounts are multiplied by its dot product with this (bin,) filter, such as its brightness.
     scale: NDArray[np.float32] | None = None

@@ -15,8 +15,10 @@ from fastjit.pulses.alignment import Alignment
 from fastjit.pulses.channel_fits import ChannelFits
 from fastjit.pulses.choices import Choices
 from fastjit.pulses.groups import BandGroups, SubbandGroups
-from fastjit.pulses.interference.rfi import RfiDetector
-from fastjit.pulses.interference.search import examine_stretch, find_interference, fit_detector, score_rows
+from fastjit.pulses.interference.detector import RfiDetector
+from fastjit.pulses.interference.rows import RowScores, examine_stretch, fit_detector, score_rows
+from fastjit.pulses.interference.screening import read_and_screen
+from fastjit.pulses.interference.search import Interference, find_ripple
 from fastjit.pulses.mean_pulse import MeanPulse
 from fastjit.pulses.mean_subbands import MeanSubbands
 from fastjit.pulses.patterns import Pattern
@@ -25,7 +27,7 @@ from fastjit.pulses.sample import take_sample
 from fastjit.pulses.scintillation import Scintillation, find_scintillation
 from fastjit.pulses.stretches import Stretch, Stretches
 from fastjit.pulses.summed_cube import Provisional, SummedCube
-from fastjit.pulses.survey import served_well, survey
+from fastjit.pulses.survey import served_well
 from fastjit.pulses.sweeps import Rowwise, Sweep, run_sweeps
 from fastjit.reducers.sums import ProfileSums
 
@@ -34,27 +36,28 @@ logger = logging.getLogger(__name__)
 
 def prepare(plan: Plan, choices: Choices, runner: Runner, scratch: Path | None) -> Pulses:
     """Read the cube once, and align its rows. What is kept of them goes in `scratch`, or in memory without it."""
-    surveyed = survey(plan, choices, runner)
-    channel_score = surveyed.channel_score
-    if choices.exclude_rfi and (channel_score > 1).any():
-        plan = dataclasses.replace(surveyed.plan, left_out_channels=_indices(channel_score > 1))
-        surveyed = survey(plan, choices, runner)
+    screened = read_and_screen(plan, choices, runner, scratch)
+    cube = screened.cube
+    aligned = _align(cube, screened.alignment, choices, scratch)
 
-    cube = SummedCube.read(surveyed.plan, runner, surveyed.provisional, scratch)
-    aligned = _align(cube, surveyed.alignment, choices, scratch)
-    row_score = aligned.row_score
-    if choices.exclude_rfi and (row_score > 1).any():
-        plan = dataclasses.replace(cube.plan, left_out_rows=_indices(row_score > 1))
+    lines, ripple = find_ripple(cube, aligned.alignment.drift, aligned.detector, aligned.row_scores)
+    if ripple:
+        cube = dataclasses.replace(cube, ripple=ripple)
+        aligned = _align(cube, None, choices, scratch)
+
+    row_scores = aligned.row_scores
+    if choices.exclude_rfi and row_scores.flagged.any():
+        plan = dataclasses.replace(cube.plan, left_out_rows=_indices(row_scores.flagged))
         cube = SummedCube.read(plan, runner, cube.provisional, scratch, earlier=cube)
         aligned = _align(cube, None, choices, scratch)
 
     mean = MeanPulse.of(aligned.sums, aligned.alignment, choices.template)
-    interference = find_interference(cube, mean, aligned.detector, row_score, channel_score)
+    interference = Interference.of(row_scores, screened.channel_score, lines, cube.plan.observation, mean)
 
     if cube.provisional and not served_well(cube.provisional, mean, cube.plan):
         logger.info("The first rows read gave a poor drift or template, so the cube is read a second time.")
         final = Provisional(mean.drift, mean.template if plan.per_channel else None, choices.portrait)
-        cube = SummedCube.read(cube.plan, runner, final, scratch)
+        cube = dataclasses.replace(SummedCube.read(cube.plan, runner, final, scratch), ripple=ripple)
 
     groups = SubbandGroups(cube, mean.drift) if plan.subbands > 1 else BandGroups(cube, aligned.stretches)
     channel_template = cube.provisional and cube.provisional.template
@@ -85,7 +88,7 @@ class _Aligned:
     sums: ProfileSums
     variance: NDArray[np.float64]  # (row,)
     detector: RfiDetector | None
-    row_score: NDArray[np.float64]  # (row,)
+    row_scores: RowScores
     scintillation: Scintillation | None
 
 
@@ -108,16 +111,16 @@ def _align(cube: SummedCube, surveyed: Alignment | None, choices: Choices, scrat
         sweeps.append(Sweep(stretches, functools.partial(examine_stretch, detector)))
     (sums, variance), *examined = run_sweeps(cube.runner, sweeps)
 
-    row_score = np.full(len(cube.usable), np.nan)
+    row_scores = RowScores.unknown(len(cube.usable))
     if detector:
-        row_score = score_rows(cube, detector, examined[0].joined())
+        row_scores = score_rows(cube, detector.quiet, examined[0].joined())
     return _Aligned(
         sample.alignment,
         stretches,
         sums,
         with_zapped(variance.joined(), cube.usable),
         detector,
-        row_score,
+        row_scores,
         scintillation,
     )
 

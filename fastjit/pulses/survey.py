@@ -15,7 +15,8 @@ from fastjit.profiles.toa import time_aligned
 from fastjit.pulses.alignment import Alignment, align, remove_drift
 from fastjit.pulses.choices import Choices
 from fastjit.pulses.drift import Drift
-from fastjit.pulses.interference.search import FEWEST_CHANNELS, score_channels
+from fastjit.pulses.interference.channels import FEWEST_CHANNELS, ChannelSearch
+from fastjit.pulses.interference.quiet import QuietBins
 from fastjit.pulses.mean_pulse import MeanPulse
 from fastjit.pulses.straddling import better_row_start
 from fastjit.pulses.summed_cube import Provisional
@@ -30,7 +31,6 @@ class Survey:
     plan: Plan  # with its rows cut again, if their edge cut the pulse
     provisional: Provisional | None  # None if the pass needs none
     alignment: Alignment | None  # None if none was needed, or every surveyed row is zapped
-    channel_score: NDArray[np.float64]  # (channel,): above 1 for interference
 
 
 def survey(plan: Plan, choices: Choices, runner: Runner) -> Survey:
@@ -43,23 +43,23 @@ def survey(plan: Plan, choices: Choices, runner: Runner) -> Survey:
         cut_again = dataclasses.replace(observation, row_start=start)
         return survey(dataclasses.replace(plan, observation=cut_again), choices, runner)
 
-    needs_provisional = plan.subbands > 1 or plan.per_channel
-    scores_channels = length(plan.channels) >= FEWEST_CHANNELS and not plan.left_out_channels
-    channel_score = np.full(length(plan.channels), np.nan)
+    searches_channels = length(plan.channels) >= FEWEST_CHANNELS
+    if not (plan.subbands > 1 or plan.per_channel or searches_channels):
+        return Survey(plan, None, None)
+
     alignment = None
-    if len(band) and (needs_provisional or scores_channels):
-        with runner.timing("Solving"):
+    search = None
+    with runner.timing("Solving"):
+        if len(band):
             alignment = align(band, pulse_number, pivot, choices.template, choices.window)
-    if alignment and scores_channels:
-        aligned = remove_drift(band, pulse_number, alignment.drift)
-        channel_score = score_channels(plan, alignment.drift, aligned, runner, choices.window)
-    if not needs_provisional:
-        return Survey(plan, None, alignment, channel_score)
+        if alignment and searches_channels:
+            quiet = QuietBins.of(remove_drift(band, pulse_number, alignment.drift), choices.window)
+            search = ChannelSearch.of(quiet, observation.pulses, length(plan.channels))
 
     drift = alignment.drift if alignment else Drift(0.0, pivot, Unsupported("no row was read"))
     template = alignment.template if alignment else choices.template
-    provisional = Provisional(drift, template if plan.per_channel else None, choices.portrait)
-    return Survey(plan, provisional, alignment, channel_score)
+    provisional = Provisional(drift, template if plan.per_channel else None, choices.portrait, search)
+    return Survey(plan, provisional, alignment)
 
 
 def read_rows(

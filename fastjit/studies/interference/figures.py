@@ -11,6 +11,7 @@ from fastjit.figures.findings import Finding, as_phase, finding, why, with_error
 from fastjit.figures.marks import GREY, INK, RED, Axis, Figure, Level, Mark, Panel, Points, Table
 from fastjit.figures.source import Source, frequency_axis
 from fastjit.figures.thinning import MOST_POINTS, block_peaks, dot_size, known
+from fastjit.pulses.interference.ripple_lines import RippleLine
 from fastjit.results.estimate import Unsupported
 from fastjit.studies.interference.result import InterferenceFound
 from fastjit.studies.study import figure
@@ -34,11 +35,29 @@ def findings(source: Source) -> Iterator[Finding]:
     else:
         yield finding(source, InterferenceFound.rows)
 
-    sentence = "There is mains ripple at {value}"
-    sentence += f", and {counted(len(found.ripple) - 1, 'more line')}." if len(found.ripple) > 1 else "."
-    if error := math.hypot(*(line.toa_error or 0 for line in found.ripple)):
-        sentence += f" It adds {as_phase(error, observation.cycle)} to the TOA of one pulse."
-    yield finding(source, InterferenceFound.ripple_frequency, sentence)
+    if isinstance(found.dropouts, int) and found.dropouts:
+        count = counted(found.dropouts, source.row)
+        sentence = f"The receiver drops out in {count}, which are flagged and do not count as nulls or modes."
+        yield Finding("dropout_rows", "Dropouts", count, sentence)
+    yield _ripple_finding(source, found.ripple)
+
+
+def _ripple_finding(source: Source, lines: tuple[RippleLine, ...]) -> Finding:
+    removed = bool(lines) and all(line.removed for line in lines)
+    more = f", and {counted(len(lines) - 1, 'more line')}." if len(lines) > 1 else "."
+    if removed:
+        more += " It was fitted and removed."
+    if error := math.hypot(*(line.toa_error or 0 for line in lines)):
+        adds = "would have added" if removed else "adds"
+        more += f" It {adds} {as_phase(error, source.observation.cycle)} to the TOA of one pulse."
+
+    found = finding(source, InterferenceFound.ripple_frequency, "There is ripple at {value}" + more)
+    if not lines:
+        return found
+    if not found.measured:  # the period is not known
+        value = f"{with_error(lines[0].cycles)} cycles a turn"
+        found = Finding(found.name, found.label, value, f"There is ripple at {value}{more}")
+    return found.reworded(f"{found.value}, removed", found.sentence) if removed else found
 
 
 @figure("interference", "Interference", needs_pulse=False)
@@ -62,7 +81,7 @@ def interference(source: Source) -> Figure | Unsupported:
     return Figure(
         panels,
         f"The evidence for interference; above the line it is flagged, and --exclude-rfi leaves it out.{peaks}",
-        Table(["Mains ripple (Hz)", "Amplitude (input units)", "TOA error of one pulse"], ripple) if ripple else None,
+        Table(["Ripple (Hz)", "Amplitude (input units)", "TOA error of one pulse"], ripple) if ripple else None,
     )
 
 
