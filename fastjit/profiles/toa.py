@@ -23,6 +23,7 @@ from fastjit.threads import in_batches
 MIN_SNR = 6.0
 #: Off-pulse variance over this many times that of the whole fit's residual is a pulse that strayed into the window.
 _STRAY_VARIANCE = 2
+_STRAY_SIGMAS = 5.0  # it must also be so far above it, since the variance of a few bins often doubles by chance
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ def with_radiometer_noise(
     """
     if template is None:
         return fit
-    rms = np.where(variance > _STRAY_VARIANCE * fit.noise**2, fit.noise, np.sqrt(variance))
+    stray = max(_STRAY_VARIANCE, 1 + _STRAY_SIGMAS * np.sqrt(2 / noise.window.mask.sum()))
+    rms = np.where(variance > stray * fit.noise**2, fit.noise, np.sqrt(variance))
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(fit.noise == 0, 1, rms / fit.noise)
         amplitude_error = fit.amplitude_error * ratio * noise.inflation(template.profile, 0)

@@ -24,6 +24,7 @@ from fastjit.pulses.mean_subbands import MeanSubbands
 from fastjit.pulses.patterns import Pattern
 from fastjit.pulses.pulses import Pulses, with_zapped
 from fastjit.pulses.sample import take_sample
+from fastjit.pulses.sampling_beat import Beat, without_beat
 from fastjit.pulses.scintillation import Scintillation, find_scintillation
 from fastjit.pulses.stretches import Stretch, Stretches
 from fastjit.pulses.summed_cube import Provisional, SummedCube
@@ -73,6 +74,7 @@ def prepare(plan: Plan, choices: Choices, runner: Runner, scratch: Path | None) 
         variance=aligned.variance,
         interference=interference,
         scintillation=aligned.scintillation,
+        beat=aligned.beat,
     )
 
 
@@ -90,12 +92,14 @@ class _Aligned:
     detector: RfiDetector | None
     row_scores: RowScores
     scintillation: Scintillation | None
+    beat: Beat | None
 
 
 def _align(cube: SummedCube, surveyed: Alignment | None, choices: Choices, scratch: Path | None) -> _Aligned:
     """Find the drift and take it out. The first sweep then sums the rows, and examines them for interference."""
     sample = take_sample(cube, surveyed, choices)
-    patterns: list[Pattern] = []
+    sample, beat = without_beat(sample, cube)
+    patterns: list[Pattern] = list(beat.patterns) if beat else []
     scintillation = None
     if cube.plan.subbands > 1:
         scintillation = find_scintillation(SubbandGroups(cube, sample.alignment.drift), sample.mean(choices.template))
@@ -122,6 +126,7 @@ def _align(cube: SummedCube, surveyed: Alignment | None, choices: Choices, scrat
         detector,
         row_scores,
         scintillation,
+        beat,
     )
 
 

@@ -17,6 +17,7 @@ from fastjit.pulses.groups import Groups
 from fastjit.pulses.interference.search import Interference
 from fastjit.pulses.mean_pulse import MeanPulse
 from fastjit.pulses.mean_subbands import MeanSubbands
+from fastjit.pulses.sampling_beat import Beat
 from fastjit.pulses.scintillation import Scintillation
 from fastjit.pulses.stretches import Stretches
 from fastjit.pulses.summed_cube import SummedCube
@@ -40,6 +41,7 @@ class Pulses:
     variance: NDArray[np.float64]  # (row,), of the off-pulse noise in one bin; NaN where zapped
     interference: Interference
     scintillation: Scintillation | None  # None with one subband, or if the data are too few or faint to tell
+    beat: Beat | None  # of the period with the sampling, which was taken out of the rows
 
     @property
     def plan(self) -> Plan:

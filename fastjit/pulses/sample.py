@@ -23,6 +23,7 @@ from fastjit.reducers.sums import ProfileSums
 class Sample:
     profiles: NDArray[np.float32]  # (row, bin), less drift and baseline
     alignment: Alignment
+    rows: NDArray[np.int64]  # (row,): the index of each in the observation
 
     def mean(self, given: Template | None) -> MeanPulse:
         """Which stands for that of all the rows, until they are aligned."""
@@ -34,6 +35,12 @@ class Sample:
         """With a slightly better drift for the rest of the rows. Its own stay as they are."""
         return dataclasses.replace(self, alignment=dataclasses.replace(self.alignment, drift=drift))
 
+    def realigned(self, cube: SummedCube, drift: Drift) -> "Sample":
+        """The same rows, read again and shifted by another drift."""
+        (profiles,) = cube.runner.stream("Sampling", [cube.rows_task(np.asarray, self.rows)])
+        aligned = aligned_rows(profiles, cube.pulse_number[self.rows], drift, self.alignment.noise.window)
+        return dataclasses.replace(self.with_drift(drift), profiles=aligned)
+
 
 def take_sample(cube: SummedCube, surveyed: Alignment | None, choices: Choices) -> Sample:
     """The survey's alignment stands if it saw as many rows as the sample holds."""
@@ -44,7 +51,8 @@ def take_sample(cube: SummedCube, surveyed: Alignment | None, choices: Choices) 
     runs = [usable[run] for run in spread_rows(len(usable), cube.plan.sample_rows, 1)]
     tasks = [cube.rows_task(np.asarray, run) for run in runs]
     profiles = np.concatenate(list(cube.runner.stream("Sampling", tasks)))
-    pulse_number = cube.pulse_number[np.concatenate(runs)]
+    rows = np.concatenate(runs)
+    pulse_number = cube.pulse_number[rows]
 
     alignment = surveyed
     if alignment is None or alignment.rows < len(profiles):
@@ -52,7 +60,7 @@ def take_sample(cube: SummedCube, surveyed: Alignment | None, choices: Choices) 
             alignment = align(profiles, pulse_number, cube.pulse_number.mean(), choices.template, choices.window)
     if len(profiles) < len(usable) and alignment.template:
         alignment = _with_drift_of_all_rows(cube, alignment, len(usable))
-    return Sample(aligned_rows(profiles, pulse_number, alignment.drift, alignment.noise.window), alignment)
+    return Sample(aligned_rows(profiles, pulse_number, alignment.drift, alignment.noise.window), alignment, rows)
 
 
 def _with_drift_of_all_rows(cube: SummedCube, alignment: Alignment, usable_rows: int) -> Alignment:

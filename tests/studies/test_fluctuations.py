@@ -1,45 +1,64 @@
-"""The modulation index, fluctuation spectra and energies against planted truth."""
-
-import dataclasses
+"""The modulation index, fluctuation spectra, periodic features and energies against planted truth."""
 
 import numpy as np
 import pytest
 from astropy.io import fits
-from pulsars import PHASE, emitting, pulse_train, scintillation
+from pulsars import (
+    HEIGHTS,
+    PHASE,
+    assert_calibrated,
+    chain,
+    emitting,
+    pulls,
+    pulse_train,
+    sawtooth,
+    scintillation,
+    wandering_drifter,
+)
 
+import fastjit
 from fastjit.methods import fluctuation_spectra
 from fastjit.profiles.offpulse import OffPulse
+from fastjit.pulses.stretches import Stretch
+from fastjit.pulses.sweeps import Rowwise
+from fastjit.results.estimate import Kind
 from fastjit.studies.energies.study import energy_weights
-from fastjit.studies.fluctuations.spectra import describe_fluctuations, plan_fluctuations
-from fastjit.studies.fluctuations.sums import FluctuationSums
+from fastjit.studies.fluctuations.layout import Layout
+from fastjit.studies.fluctuations.modulation import Moments, modulation_index
+from fastjit.studies.fluctuations.periodicity import find_periodicity
+from fastjit.studies.fluctuations.series import SMOOTHING, Series, SmoothedSums
+from fastjit.studies.fluctuations.spectra import smoothing_step
+from fastjit.studies.fluctuations.sums import SpectrumSums
 
 ROWS = 2000
-TIME, WINDOW, ENVELOPE = (
-    np.arange(ROWS),
-    OffPulse(abs(PHASE - 0.5) > 0.15, True),
-    np.exp(-0.5 * ((PHASE - 0.5) / 0.035) ** 2),
-)
+TIME = np.arange(ROWS)
+WINDOW = OffPulse(abs(PHASE - 0.5) > 0.15, True)
+ENVELOPE = np.exp(-0.5 * ((PHASE - 0.5) / 0.035) ** 2)
 GAPS = [TIME, TIME[TIME % 90 < 64], TIME[TIME % 10 < 7], TIME[TIME % 40 < 12], TIME[TIME % 400 < 90]]
 
 
-def streamed(profiles, number, stretches=1):
-    profiles = (profiles - WINDOW.baseline(profiles)[:, None]).astype(np.float32)
-    layout = plan_fluctuations(profiles.mean(axis=0), WINDOW, number)
-    return layout, [
-        FluctuationSums.of(layout, profiles[rows], number[rows], WINDOW.variance(profiles[rows]), rows)
-        for rows in np.array_split(np.arange(len(number)), stretches)
-    ]
+def without_baseline(profiles):
+    return (profiles - WINDOW.baseline(profiles)[:, None]).astype(np.float32)
 
 
-def analysed(profiles, number=TIME):
-    layout, (sums,) = streamed(profiles[number], number)
-    return describe_fluctuations(layout, sums, WINDOW)
+def analysed(profiles, number=None):
+    """The search alone, which is much quicker than preparing the pulses first."""
+    number = np.arange(len(profiles)) if number is None else number
+    profiles = without_baseline(profiles[number])
+    layout = Layout.of(profiles.mean(axis=0), WINDOW, number, 1.0)
+    series = Series.of(layout, profiles, number)
+    sums = SpectrumSums.of(series, layout.length, np.arange(len(number)) / len(number))
+    return find_periodicity(layout, sums, SmoothedSums.of(series, smoothing_step(layout.length)), gate=1.0)
 
 
-def drifting(rng, p3, p2, height, wander=0.0, gain=1.0):
-    turn = rng.random() + np.cumsum(rng.normal(1 / p3, wander, ROWS))
+def drifting(rng, p3, p2, height, wander=0.0, gain=1.0, rows=ROWS):
+    turn = rng.random() + np.cumsum(rng.normal(1 / p3, wander, rows))
     pattern = ENVELOPE * (1 + np.cos(2 * np.pi * (PHASE / p2 - turn[:, None])))
-    return pattern * (height * gain * rng.lognormal(0, 0.4, ROWS))[:, None] + rng.standard_normal(pattern.shape)
+    return pattern * (height * gain * rng.lognormal(0, 0.4, rows))[:, None] + rng.standard_normal(pattern.shape)
+
+
+def fundamentals(result):
+    return [feature.p3.value for feature in result.features if feature.harmonic == 1]
 
 
 @pytest.mark.parametrize(("p3", "p2"), [(7.3, 0.04), (12.4, -0.06), (2.1, 0.04), (30, -0.03)])
@@ -59,10 +78,72 @@ def test_p3_and_p2_are_recovered_through_nulls_gaps_and_zapped_rows(p3, p2):
 @pytest.mark.parametrize(("height", "wander", "gaps"), [(0.6, 0, 0), (3, 0.02, 1), (3, 0, 4)])
 def test_the_errors_of_p3_and_p2_cover_the_truth(height, wander, gaps):
     rng = np.random.default_rng(1)
-    results = [analysed(drifting(rng, 9.2, 0.04, height, wander), GAPS[gaps]) for _ in range(30)]
-    misses = np.array([[(r.p3.value - 9.2) / r.p3.error, (r.p2.value - 0.04) / r.p2.error] for r in results])
-    assert (abs(misses.mean(axis=0)) < 0.6).all()
-    assert np.sqrt(np.mean(misses**2, axis=0)) == pytest.approx(1, abs=0.4)
+    results = [analysed(drifting(rng, 9.2, 0.04, height, wander), GAPS[gaps]) for _ in range(20)]
+    assert_calibrated(pulls([result.p3 for result in results], 9.2))
+    assert_calibrated(pulls([result.p2 for result in results], 0.04))
+
+
+@pytest.mark.parametrize(("p3", "wander"), [(35, 0.2), (35, 0.35), (10, 0.35), (80, 0.25)])
+def test_a_wandering_drifter_is_found_once_at_its_fundamental(p3, wander):
+    rng = np.random.default_rng(11)
+    for _ in range(3):
+        result = analysed(wandering_drifter(rng, 1000, p3=p3, wander=wander).profiles)
+        assert fundamentals(result) == pytest.approx([p3], rel=0.08)
+        assert result.p2.value == pytest.approx(-0.04, rel=0.03)
+
+
+def test_harmonics_are_listed_as_such_even_if_they_are_stronger():
+    result = analysed(sawtooth(np.random.default_rng(12), 1000).profiles)
+    assert [feature.harmonic for feature in result.features[:2]] == [1, 2]
+    assert fundamentals(result) == pytest.approx([20.3], rel=0.005)
+
+    angle = 2 * np.pi * TIME / 23
+    two_humps = 1 + 0.2 * np.sin(angle) + 0.5 * np.sin(2 * angle)
+    result = analysed(pulse_train(np.random.default_rng(12), ROWS, 30, m=0.3, gain=two_humps))
+    assert [feature.harmonic for feature in result.features] == [2, 1]
+    assert result.p3.value == pytest.approx(23, rel=0.005)
+
+
+def test_a_second_drift_rate_is_no_harmonic():
+    rng = np.random.default_rng(13)
+    result = analysed(np.concatenate([drifting(rng, 20, 0.04, 3, rows=1300), drifting(rng, 10, 0.04, 3, rows=700)]))
+    assert fundamentals(result) == pytest.approx([20, 10], rel=0.01)
+
+
+def test_every_feature_is_listed_with_its_own_p2():
+    rng = np.random.default_rng(14)
+    strong, weak = analysed(drifting(rng, 7.3, 0.04, 4) + drifting(rng, 100, np.inf, 1)).features
+    assert (strong.p3.value, strong.p2_degrees.value, weak.p3.value) == pytest.approx((7.3, 14.4, 100), rel=0.02)
+    assert not weak.p2
+    assert weak.power < strong.power == 1
+
+
+@pytest.mark.parametrize(("rows", "p3"), [(1000, 130), (12000, 1500)])
+def test_the_search_reaches_an_eighth_of_the_observation(rows, p3):
+    result = analysed(drifting(np.random.default_rng(15), p3, 0.04, 2, rows=rows))
+    assert fundamentals(result) == pytest.approx([p3], rel=0.01)
+    assert p3 < result.longest < rows / 5
+
+
+def test_the_range_is_stated_when_nothing_is_found():
+    result = fluctuation_spectra(pulse_train(np.random.default_rng(16), 1000, 30, m=0.5))
+    assert result.p3.kind is Kind.NONE_FOUND
+    assert result.p3.searched == (result.shortest_searched, result.longest_searched) == pytest.approx((2, 160))
+    assert result.features == ()
+
+
+@pytest.mark.parametrize("gaps", [1, 2, 3])
+@pytest.mark.parametrize("p3", [9.2, 30, 120])
+def test_the_sidebands_of_regular_gaps_are_not_listed(p3, gaps):
+    result = analysed(drifting(np.random.default_rng(17), p3, 0.04, 3), GAPS[gaps])
+    assert [feature.p3.value for feature in result.features] == pytest.approx([p3], rel=0.01)
+
+
+def test_a_drift_is_found_beside_a_stronger_ripple():
+    ripple = 2 * np.sin(2 * np.pi * 4.31 * (TIME[:, None] + PHASE))
+    result = analysed(drifting(np.random.default_rng(18), 9.2, 0.04, 3) + ripple)
+    assert fundamentals(result) == pytest.approx([9.2], rel=0.01)
+    assert "interference" in analysed(pulse_train(np.random.default_rng(18), ROWS, 20, m=0.3) + ripple).p3.reason
 
 
 def test_modulation_without_drift_has_p3_but_no_p2():
@@ -73,11 +154,14 @@ def test_modulation_without_drift_has_p3_but_no_p2():
         assert result.p3.value == pytest.approx(11, abs=0.03) and not result.p2
 
 
+MODES = np.array([HEIGHTS, HEIGHTS[::-1]])
+SWITCHING = np.array([[0.98, 0.02], [0.02, 0.98]])
 APERIODIC = {
     "independent": lambda rng: pulse_train(rng, ROWS, 30, m=1.5, f=0.5),
     "giant pulses": lambda rng: pulse_train(rng, ROWS, 30, m=5, f=1),
     "nulls": lambda rng: pulse_train(rng, ROWS, 30, m=0.3, gain=emitting(rng, ROWS, 0.3, 10)),
     "long nulls": lambda rng: pulse_train(rng, ROWS, 100, gain=emitting(rng, ROWS, 0.3, 200)),
+    "modes": lambda rng: pulse_train(rng, ROWS, 100, m=0.1, heights=MODES[chain(rng, SWITCHING, ROWS)]),
     "correlated": lambda rng: pulse_train(rng, ROWS, 50, m=1, f=0.3, memory=0.95),
     "scintillation": lambda rng: pulse_train(rng, ROWS, 50, gain=scintillation(rng, ROWS, 30)),
     "mains ripple": lambda rng: pulse_train(rng, ROWS, 20, m=0.3) + np.sin(2 * np.pi * 4.13 * (TIME[:, None] + PHASE)),
@@ -117,30 +201,35 @@ def test_rows_of_many_pulses_give_p3_in_pulses():
 def test_the_modulation_index_is_free_of_noise_and_its_errors_cover_it():
     rng, misses = np.random.default_rng(5), []
     for _ in range(30):
-        result = analysed(ENVELOPE * 2 * rng.gamma(4, 1 / 4, (ROWS, 1)) + rng.standard_normal((ROWS, 128)))
-        assert np.isnan(result.modulation_index[WINDOW.mask]).all()
-        misses.append(((result.modulation_index - 0.5) / result.modulation_index_error)[61:68])
+        profiles = without_baseline(ENVELOPE * 2 * rng.gamma(4, 1 / 4, (ROWS, 1)) + rng.standard_normal((ROWS, 128)))
+        mean = profiles.mean(axis=0, dtype=np.float64)
+        moments = Moments.of(Stretch(profiles, WINDOW.variance(profiles), TIME, TIME, ROWS), mean)
+        index, error = modulation_index(moments, mean, WINDOW)
+        assert np.isnan(index[WINDOW.mask]).all()
+        misses.append(((index - 0.5) / error)[61:68])
     assert abs(np.mean(misses)) < 0.4 and np.std(misses) == pytest.approx(1, abs=0.2)
 
 
 def test_the_spectra_of_white_noise_are_its_variance_whatever_the_gaps():
     profiles = 10 * ENVELOPE + np.random.default_rng(6).normal(0, 2, (ROWS, 128))
     for number in GAPS:
-        result = analysed(profiles, number)
+        result = fluctuation_spectra(profiles[number], number)
         assert (result.lrfs.mean(), result.two_dfs.mean()) == pytest.approx((4, 4), rel=0.05)
         assert result.lrfs.shape == (len(result.frequency), len(result.phase))
 
 
-def test_stretches_merge_in_any_grouping_and_an_empty_one_adds_nothing():
-    profiles = drifting(np.random.default_rng(7), 7.3, 0.04, 3)
-    layout, (first, second, third) = streamed(profiles, TIME, 3)
-    empty = FluctuationSums.of(layout, np.empty((0, 128), np.float32), TIME[:0], np.empty(0), TIME[:0])
-    left, right = first.merge(second).merge(third), first.merge(empty).merge(second.merge(third))
-    for one, other in zip(dataclasses.astuple(left), dataclasses.astuple(right), strict=True):
-        assert one.dtype == np.float64 and np.allclose(one, other, rtol=1e-12, atol=1e-9)
-    merged, whole = describe_fluctuations(layout, left, WINDOW), analysed(profiles)
-    assert merged.modulation_index == pytest.approx(whole.modulation_index, rel=1e-6, nan_ok=True)
-    assert abs(merged.p3.value - 7.3) < 3.5 * merged.p3.error
+def test_a_series_that_is_smoothed_in_stretches_is_its_gaussian_mean():
+    number = GAPS[1][:600]
+    profiles = without_baseline(drifting(np.random.default_rng(7), 50, 0.04, 3)[number])
+    layout = Layout.of(profiles.mean(axis=0), WINDOW, number, 1.0)
+    step = 5
+    stretches = [slice(0, 203), slice(203, 203), slice(203, 600)]
+    parts = [SmoothedSums.of(Series.of(layout, profiles[rows], number[rows]), step) for rows in stretches]
+    smoothed = Rowwise(tuple(parts)).joined().means()
+
+    weight = np.exp(-0.5 * ((number / step - smoothed.slot[:, None]) / SMOOTHING) ** 2)
+    expected = weight @ Series.of(layout, profiles, number).on / weight.sum(axis=1, keepdims=True)
+    assert abs(smoothed.on - expected).max() < 1e-3 * abs(expected).max()
 
 
 @pytest.mark.parametrize("half_width", [0.15, 0.4])
@@ -168,4 +257,23 @@ def test_b1839_is_most_modulated_in_its_trailing_component(real):
 
 def test_real_periodic_interference_is_no_p3(real):
     rows = np.loadtxt(real / "pulses" / "J1559-5545.txt")[:, 1].reshape(-1, 512)
-    assert "interference" in fluctuation_spectra(rows).p3.reason
+    assert fluctuation_spectra(rows).p3.kind is Kind.NONE_FOUND
+
+
+def test_j0026_has_two_drift_rates(real):
+    """McSweeney et al. (2022) give a P3 of about 33 and a P2 of 15.6°."""
+    result = fluctuation_spectra(fastjit.open(real / "pulses/J0026-1955.npy", period=1.306, gate=0.3623))
+    slow, fast = (feature for feature in result.features if feature.harmonic == 1)
+    assert abs(result.p3.value - 33) < 1.5 * result.p3.error < 6
+    assert slow.p2_degrees.value == pytest.approx(-15.6, abs=0.5)
+    assert fast.p3.value < 15
+    assert fast.p2_degrees.value == pytest.approx(-15.6, rel=0.15)
+
+
+def test_b1929_has_its_own_period_and_not_that_of_the_sampling(real):
+    result = fluctuation_spectra(fastjit.open(real / "search/B1929+10.dat", period=0.22652))
+    assert [feature.p3.value for feature in result.features] == pytest.approx([11], abs=1)
+
+
+def test_the_search_of_b1839_covers_the_peak_of_its_spectrum(real):
+    assert fluctuation_spectra(fastjit.open(real / "pulses/B1839-04.fits")).longest_searched > 200

@@ -63,6 +63,7 @@ def _attributes(observation: Observation) -> dict[str, Any]:
     attributes = {name: getattr(header, name) for name in _HEADER_FIELDS}
     attributes["reference_frequency"] = observation.reference_frequency
     attributes["summed_channels"] = header.summed_channels
+    attributes["sample_time"] = header.sample_time
     attributes["came_dedispersed"] = 1 if header.came_dedispersed else None
     return {name: value for name, value in attributes.items() if value is not None}
 

@@ -28,6 +28,7 @@ class Header:
     cut_together: bool | None = False
     came_dedispersed: bool = False  # whether the channels were aligned by a DM that is not known
     summed_channels: int = 1  # how many of the backend's channels each holds
+    sample_time: float | None = None  # s, of the time series from which fastjit folded the rows
 
     @property
     def intensity_products(self) -> int:

@@ -23,7 +23,7 @@ from fastjit.limits import MAX_BINS, check_channels, check_rows, check_samples
 from fastjit.naming import STATES, Axis, Role, meaning_of, product_name
 
 _HEADER_WORDS = ("source", "telescope", "frontend", "backend")
-_HEADER_NUMBERS = ("reference_frequency", "channel_width", "backend_delay", "gate")
+_HEADER_NUMBERS = ("reference_frequency", "channel_width", "backend_delay", "gate", "sample_time")
 _EDGE_SHARE = 16  # a window's baseline is the mean of this part of it, at its lower end
 
 

@@ -58,7 +58,8 @@ def fold_series(
         )
     cube = _cut(series, edges, bins)
     rows = _rows(cube, None if predictor else period)
-    return Observation(cube, series.header, rows, series.frequency, series.remarks)
+    header = dataclasses.replace(series.header, sample_time=series.sample_time)
+    return Observation(cube, header, rows, series.frequency, series.remarks)
 
 
 def _read_predictor(path: Path, series: Series) -> Predictor:

@@ -1,9 +1,10 @@
 """The modulation index, and the fluctuation spectra."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastjit.figures.findings import why, with_error
-from fastjit.figures.marks import GREY, INK, RED, WHOLE, Axis, Figure, Image, Line, Mark, Panel, Points
+from fastjit.figures.marks import BLUE, GREY, INK, RED, SKY, WHOLE, Axis, Figure, Image, Line, Mark, Panel, Points
 from fastjit.figures.source import Source
 from fastjit.figures.thinning import known
 from fastjit.results.estimate import Estimate, Unsupported
@@ -51,17 +52,38 @@ def spectra(source: Source) -> Figure | Unsupported:
     by_wave = Image.at(two_dfs, found.wave, frequency, power, top=99.95)
 
     total = lrfs.mean(axis=1)
-    marks: list[Mark] = [Line(frequency, total, colour=INK, width=1.2)]
-    if isinstance(found.p3, Estimate):
-        nearest = abs(frequency - 1 / found.p3.value).argmin()
-        marks.append(Points([1 / found.p3.value], [total[nearest]], f"P3 = {with_error(found.p3)} pulses", RED))
+    features = found.features
+    peaks: list[Mark] = [Line(frequency, total, colour=INK, width=1.2), *_marked(found, frequency, total)]
+    places: list[Mark] = []
+    if features:
+        waves = [1 / feature.p2.value if isinstance(feature.p2, Estimate) else 0 for feature in features]
+        places.append(Points(waves, [1 / feature.p3.value for feature in features], colour=SKY, size=4))
     return Figure(
         [
             Panel(Axis("Phase (cycles)"), axis, image=by_phase, title="Longitude-resolved (LRFS)", height=300),
-            Panel(Axis("1 / P2 (cycles per turn)"), axis, image=by_wave, title="Two-dimensional (2DFS)"),
-            Panel(axis, Axis("Mean power of the LRFS", log=True), marks, width=WHOLE, height=150),
+            Panel(Axis("1 / P2 (cycles per turn)"), axis, places, image=by_wave, title="Two-dimensional (2DFS)"),
+            Panel(axis, Axis("Mean power of the LRFS", log=True), peaks, width=WHOLE, height=150),
         ],
         "A horizontal band in the LRFS is a periodic modulation, at 1 / P3. In the 2DFS, power to one side of zero "
         "means that subpulses drift: to later phases if it is on the right. Power at the bottom is slow variation, "
-        "such as nulls, modes or scintillation.",
+        "such as nulls, modes or scintillation. Dots mark the significant features.",
     )
+
+
+def _marked(found: Fluctuations, frequency: NDArray[np.float64], power: NDArray[np.float64]) -> list[Mark]:
+    """Dots on a spectrum, for the P3 of the summary, for the other fundamentals, and for the harmonics."""
+    if not isinstance(found.p3, Estimate):
+        return []
+    others = [feature.p3.value for feature in found.features if feature.harmonic == 1][1:]
+    harmonics = [feature.p3.value for feature in found.features if feature.harmonic > 1]
+    groups = (
+        ([found.p3.value], f"P3 = {with_error(found.p3)} pulses", RED),
+        (others, "weaker periods", BLUE),
+        (harmonics, "harmonics", GREY),
+    )
+    marks: list[Mark] = []
+    for periods, label, colour in groups:
+        if periods:
+            at = np.reciprocal(periods)
+            marks.append(Points(at, np.interp(at, frequency, power), label, colour))
+    return marks

@@ -29,6 +29,8 @@ def describe_observation(pulses: Pulses) -> Description:
     warnings = list(observation.warnings)
     if pulses.choices.template:
         warnings += pulses.choices.template.remarks
+    if pulses.beat:
+        warnings.append(pulses.beat.warning)
     if partial := int(observation.partial.sum()):
         warnings.append(f"Rows that hold only part of a turn count as zapped: {partial} here.")
     return Description(
