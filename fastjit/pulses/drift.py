@@ -44,6 +44,10 @@ class Drift:
     set_aside: int = 0  #: TOAs left out of the fit as weak or wild
     curvature: Estimate | Unsupported = _STRAIGHT
 
+    @property
+    def degree(self) -> int:
+        return 2 if isinstance(self.curvature, Estimate) else 1
+
     def at(self, pulse_number: ArrayLike) -> NDArray[np.float64]:
         """The delay in cycles, not wrapped."""
         since_pivot = np.asarray(pulse_number, np.float64) - self.pivot
@@ -92,6 +96,15 @@ def fit_drift(
         fit = _Polynomial.fit(time, delay, variance, degree=1)
     rate = float(earlier.rate + fit.coefficients[1])
     return Drift(rate, earlier.pivot, Estimate(rate, float(fit.errors()[1])), timed - fit.used, curvature)
+
+
+def polynomial_through(
+    toa: NDArray[np.float64], variance: NDArray[np.float64], pulse_number: NDArray[Any], degree: int
+) -> np.polynomial.Polynomial:
+    """The delay against pulse number, for trusted TOAs near 0, fitted as a drift is but with its degree given."""
+    pivot = pulse_number.mean()
+    fit = _Polynomial.fit(pulse_number - pivot, toa, variance, degree)
+    return np.polynomial.Polynomial(fit.coefficients, domain=[pivot - 1, pivot + 1])
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ def _mark(frame: Frame, mark: Mark) -> str:
 def _line(frame: Frame, line: Line) -> str:
     """In steps from each point to the next, and broken where a point is missing."""
     places = _place(frame, line.x, line.y)
-    seen = np.isfinite(places).all(axis=0)
+    seen = np.isfinite(places[0] + places[1])
     follows_another = np.r_[False, seen[:-1]][seen]
     steps = np.diff(places[:, seen].astype(np.int64), prepend=0)
     moves = zip(follows_another.tolist(), steps.T.tolist(), strict=True)

@@ -30,15 +30,15 @@ def test_the_papers_example(m, f, most):
     assert float(results["toa_corrected"].std() / results["toa_residual"].std()) == pytest.approx(ratio, rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_drift_is_fitted_again(seed):
+@pytest.mark.parametrize(("seed", "bend"), [(0, 0), (1, 0), (2, 4e-8)])
+def test_the_drift_is_fitted_again(seed, bend):
     """The benchmark of Jennings et al. (2026), whose best method leaves 0.009. The first drift alone leaves 0.04."""
     rng = default_rng(seed)
     number = np.arange(512) + 300 * (np.arange(512) > 200)
     heights = rng.normal(1, 1000**-0.5, (2, 512, 1))
     profiles = rng.normal(0, 0.001 / 8**0.5, (512, 256))
     for phase, height in zip((0.475, 0.525), heights, strict=True):
-        profiles += height * bump(256, phase + 3e-5 * number, 0.05 / 2.3548)
+        profiles += height * bump(256, phase + 3e-5 * number + bend * number**2, 0.05 / 2.3548)
     profiles[50:90] = np.nan
     found = methods.fit_shape_correction(profiles, number)
     assert np.nanstd(found.toa_corrected) / np.nanstd(found.toa) == pytest.approx(0.009, abs=0.0015)
@@ -55,7 +55,7 @@ def test_the_ratios_error_covers_the_truth():
         toa = 0.01 * (scores[:, 0] + 0.05 * scores[:, 2])
         toa -= np.polyval(np.polyfit(time, toa, 1), time)
         timed = TimedAverages(toa, 1e-5 * ones, 1e3 * ones, ones, ones, 1e-4 * ones, scores[:, :2])
-        ratio = fit_correction(timed, time, 6, 1).ratio
+        ratio = fit_correction(timed, time, 1, 6, 1).ratio
         covered.append(abs(ratio.value - 0.05) < ratio.error)
     assert 0.6 < np.mean(covered) < 0.76
 
@@ -85,6 +85,13 @@ def test_a_timing_signal_comes_through(cycles):
     found = methods.fit_shape_correction(example(1, shift=signal))
     assert found.toa_corrected @ signal / (signal @ signal) == pytest.approx(1, abs=0.05)
     assert (found.toa_corrected - signal).std() < 0.55 * (found.toa - signal).std()
+
+
+def test_a_bend_that_only_the_correction_reveals_is_kept():
+    signal = 1e-4 * (np.linspace(-1, 1, 500) ** 2 - 1 / 3)
+    found = methods.fit_shape_correction(pulses(default_rng(0), EXAMPLE, 500, m=0.03, noise=1e-4, shift=signal))
+    assert found.toa.std() > 3 * signal.std()
+    assert found.toa_corrected @ signal / (signal @ signal) == pytest.approx(1, abs=0.08)
 
 
 @pytest.mark.parametrize("jitter", [0, 0.003, 0.02])

@@ -31,7 +31,8 @@ def profiles_of(model, seed=0):
 
 def pulls(fit, truth):
     """(component, kind) errors in σ."""
-    found = np.array([[dataclasses.astuple(estimate) for estimate in vars(part).values()] for part in fit.components])
+    estimates = [(part.phase, part.width, part.amplitude, part.modulation, part.jitter) for part in fit.components]
+    found = np.array([[(estimate.value, estimate.error) for estimate in row] for row in estimates])
     assert len(found) == len(truth)
     return (found[..., 0] - columns(truth).T) / found[..., 1]
 

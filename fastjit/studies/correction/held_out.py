@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.profiles.arrays import wrap
-from fastjit.pulses.drift import Drift, centre_of, fit_drift
+from fastjit.pulses.drift import centre_of, polynomial_through
 from fastjit.reducers.resampling import jackknife_error, partial_totals
 from fastjit.reducers.tiny import TINY
-from fastjit.results.estimate import NO_PULSE, Estimate, Unsupported
+from fastjit.results.estimate import Estimate, Unsupported
 from fastjit.studies.averaging.averages import TimedAverages
 from fastjit.studies.correction.folds import Folds
 from fastjit.studies.correction.regression import Regression, wiener_filter
@@ -45,8 +45,13 @@ class HeldOut:
         return result
 
 
-def fit_correction(timed: TimedAverages, pulse_number: NDArray[np.float64], least_snr: float, pulses: float) -> HeldOut:
-    """Regress the trusted TOAs of averages of so many `pulses`, at these (profile,) times, on their shape scores."""
+def fit_correction(
+    timed: TimedAverages, pulse_number: NDArray[np.float64], drift_degree: int, least_snr: float, pulses: float
+) -> HeldOut:
+    """Regress the trusted TOAs of averages of so many `pulses`, at these (profile,) times, on their shape scores.
+
+    The drift is fitted again to the degree that it had, so that no more of a timing signal is taken out than before.
+    """
     trusted = (timed.snr >= least_snr) & np.isfinite(timed.scores).all(axis=1)
     count = int(trusted.sum())
     if count < _FEWEST_TOAS:
@@ -60,29 +65,34 @@ def fit_correction(timed: TimedAverages, pulse_number: NDArray[np.float64], leas
     weight /= weight.sum()
 
     scores = _Scores.of(timed.scores[trusted, : count // _TOAS_A_SCORE], timed.score_noise[trusted], weight)
-    folds = Folds.of(toa, weight, scores.filtered, time)
+    folds = Folds.of(toa, weight, scores.filtered, time, drift_degree)
     coefficients = folds.coefficients()
     by_shape = folds.held_out()
 
     # The drift is fitted again on both sides, or refitting it to averages would pass for a gain.
-    snr = timed.snr[trusted]
-    before = toa - _drift_left(toa, radiometer, snr, time).at(time)
+    before = toa - folds.drift_alone()
+    if not len(coefficients):
+        return _no_gain(_scatter_ratio(before - by_shape, before), toa, radiometer, pulses)
     noise_after = radiometer + scores.noise_variance(coefficients)
-    after = toa - by_shape
-    drift = _drift_left(after, noise_after, snr, time)
-    after -= drift.at(time)
+    drift = polynomial_through(toa - by_shape, noise_after, time, drift_degree)
+    after = toa - by_shape - drift(time)
     ratio = _scatter_ratio(after, before)
+    if 1 - ratio.value <= max(_GAIN_SIGMA * ratio.error, _LEAST_GAIN):
+        return _no_gain(ratio, toa, radiometer, pulses)
 
-    if not len(coefficients) or 1 - ratio.value <= max(_GAIN_SIGMA * ratio.error, _LEAST_GAIN):
-        nothing = np.empty(0)
-        unchanged = Regression(pulses, nothing, nothing, nothing, _jitter(toa, radiometer))
-        return HeldOut(Estimate(1.0, max(ratio.error, _LEAST_ERROR_TOAS / count)), unchanged)
-    predicted = drift.at(pulse_number)
+    predicted = drift(pulse_number) - drift(time).mean()
     predicted[trusted] += by_shape
     used = slice(len(coefficients))
     jitter = _jitter(after, noise_after)
     regression = Regression(pulses, scores.centre[used], scores.variance[used], coefficients, jitter)
     return HeldOut(ratio, regression, predicted)
+
+
+def _no_gain(tried: Estimate, toa: NDArray[np.float64], radiometer: NDArray[np.float64], pulses: float) -> HeldOut:
+    """Its regression changes no TOA, and only adds the jitter to its error."""
+    nothing = np.empty(0)
+    regression = Regression(pulses, nothing, nothing, nothing, _jitter(toa, radiometer))
+    return HeldOut(Estimate(1.0, max(tried.error, _LEAST_ERROR_TOAS / len(toa))), regression)
 
 
 @dataclass(frozen=True)
@@ -107,14 +117,6 @@ class _Scores:
         """(profile,): what the noise of the first scores adds to TOAs that are corrected with these coefficients."""
         factors = coefficients * wiener_filter(self.variance[: len(coefficients)], self.noise)
         return np.sum(factors**2, axis=1) * self.noise**2
-
-
-def _drift_left(
-    toa: NDArray[np.float64], variance: NDArray[np.float64], snr: NDArray[np.float32], pulse_number: NDArray[np.float64]
-) -> Drift:
-    """The drift that is still in these TOAs, given the variance that noise gives each."""
-    no_drift = Drift(0.0, float(pulse_number.mean()), NO_PULSE)
-    return fit_drift(toa, np.sqrt(variance), snr, pulse_number, no_drift)
 
 
 def _scatter_ratio(after: NDArray[np.float64], before: NDArray[np.float64]) -> Estimate:

@@ -49,7 +49,8 @@ def _fit_size(pulses: Pulses, timed: TimedAverages, rows: int) -> HeldOut:
     if pulses.veto is not None:
         return HeldOut(pulses.veto)
     pulse_number = _mean_pulse_numbers(pulses, len(timed.toa), rows)
-    return fit_correction(timed, pulse_number, pulses.mean.least_snr, rows * pulses.pulses_per_row)
+    mean = pulses.mean
+    return fit_correction(timed, pulse_number, mean.drift.degree, mean.least_snr, rows * pulses.pulses_per_row)
 
 
 def _mean_pulse_numbers(pulses: Pulses, averages: int, rows: int) -> NDArray[np.float64]:
