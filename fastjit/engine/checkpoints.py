@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import struct
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +15,7 @@ from numpy.typing import NDArray
 from fastjit.formats.core.files import whole_file
 
 _OVERHEAD_BYTES = 256  # of an object that holds no array
+_MEMBER_HEADER = struct.Struct("<26xHH")  # of a zip file: it ends with the lengths of the two fields that follow it
 
 
 @dataclass(frozen=True)
@@ -91,8 +94,12 @@ class _SavedArrays:
     path: Path
 
     def __getattr__(self, name: str) -> NDArray[Any]:
-        with np.load(self.path) as archive:
-            return np.asarray(archive[name])
+        """Read straight from the archive's bytes. Its checksums cost more than that, and matter only on resuming."""
+        with self.path.open("rb") as file, zipfile.ZipFile(file) as archive:
+            file.seek(archive.getinfo(f"{name}.npy").header_offset)
+            name_bytes, extra_bytes = _MEMBER_HEADER.unpack(file.read(_MEMBER_HEADER.size))
+            file.seek(name_bytes + extra_bytes, os.SEEK_CUR)
+            return np.lib.format.read_array(file)
 
 
 @dataclass(frozen=True)

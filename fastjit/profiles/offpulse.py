@@ -74,10 +74,12 @@ class OffPulse:
 
     def variance(self, profiles: NDArray[Any]) -> NDArray[np.float64]:
         """The noise variance in one bin of (..., bin) profiles."""
+        if self.clean and profiles.dtype == np.float32:
+            from fastjit.kernels.row_sums import window_variances  # opening a file must not wait for Numba
+
+            return window_variances(profiles.reshape(-1, len(self.mask)), self.mask).reshape(profiles.shape[:-1])
         if self.clean:
-            values = self.bins_of(profiles)
-            values -= values.mean(axis=-1, keepdims=True)
-            return np.einsum("...i,...i->...", values, values, dtype=np.float64) / (values.shape[-1] - 1)
+            return self.bins_of(profiles).var(axis=-1, ddof=1, dtype=np.float64)
         # Second differences cancel the smooth emission.
         index = np.flatnonzero(self.mask)
         before = profiles.take(index - 1, axis=-1, mode="wrap")

@@ -23,6 +23,7 @@ _FEWEST_FOR_SEGMENTS = 128  # TOAs, from which the error comes from the scatter 
 _WILD_SIGMA = 8.0  # beyond any jitter, so it catches only TOAs of interference
 _MOST_WILD = 0.2  # of the TOAs: any more are not a few wild ones
 _REWEIGHTINGS = 4
+_ENOUGH_FOR_SPREAD = 4096  # TOAs
 _MOST_LEVERAGE = 0.9  # of a segment, so that one that holds all the weight gives a large error and not an infinite one
 # A bend must stand out from the scatter between a few long segments. A step or a wave, which may be the pulsar's
 # or a timing signal, leaves too much of that scatter to pass.
@@ -122,7 +123,7 @@ class _Polynomial:
         cls, time: NDArray[Any], delay: NDArray[np.float64], variance: NDArray[np.float64], degree: int
     ) -> _Polynomial:
         reach = float(abs(time).max())
-        design = np.vander(time / reach, degree + 1, increasing=True)
+        design = np.stack([(time / reach) ** power for power in range(degree + 1)]).T
         residual = delay - np.median(delay)
         for _ in range(_REWEIGHTINGS):
             weight = _robust_weights(residual, variance)
@@ -141,14 +142,14 @@ class _Polynomial:
         if self.used >= _FEWEST_FOR_SEGMENTS:
             return self._errors_from_segments(SEGMENTS)
         reduced_chi_squared = self.weight @ self.residual**2 / (self.used - len(self.scale))
-        return np.sqrt(reduced_chi_squared * np.diag(self._inverse())) * self.scale
+        return self.scale * np.sqrt(reduced_chi_squared * np.diag(self._inverse()))
 
     def bends(self) -> bool:
         least = -scipy.special.stdtrit(_BEND_SEGMENTS - len(self.scale), _BEND_FALSE_ALARM / 2)
         error = max(self._errors_from_segment_means()[2], self.errors()[2])
         return bool(abs(self.coefficients[2]) > least * error)
 
-    def _inverse(self) -> NDArray[np.float64]:
+    def _inverse(self) -> NDArray[Any]:
         return np.linalg.pinv((self.design.T * self.weight) @ self.design, hermitian=True)
 
     def _errors_from_segments(self, segments: int) -> NDArray[np.float64]:
@@ -169,8 +170,9 @@ class _Polynomial:
 
 
 def _robust_weights(residual: NDArray[np.float64], variance: NDArray[np.float64]) -> NDArray[np.float64]:
-    spread = MAD_TO_SIGMA * np.median(abs(residual - np.median(residual)))
-    total = variance + max(spread**2 - np.median(variance), 1e-18)
+    some = slice(None, None, len(residual) // _ENOUGH_FOR_SPREAD + 1)
+    spread = MAD_TO_SIGMA * np.median(abs(residual[some] - np.median(residual[some])))
+    total = variance + max(spread**2 - np.median(variance[some]), 1e-18)
     tame = residual**2 <= _WILD_SIGMA**2 * total
     if tame.sum() < max(_FEWEST_TOAS, (1 - _MOST_WILD) * len(tame)):
         return 1 / total

@@ -60,10 +60,11 @@ def find_scintillation(groups: SubbandGroups, mean: MeanPulse) -> Scintillation 
             return None
         pulses = groups.cube.plan.group * groups.cube.plan.pulses_per_row
         steady = fit.steady_share
-        share = slow_variation(fit.share, fit.share_variance, _MOST_MODULATION**2 / pulses * (steady @ steady))
-        if share is None:
+        smooth = slow_variation(fit.share, fit.share_variance, _MOST_MODULATION**2 / pulses * float(steady @ steady))
+        if smooth is None:
             return Scintillation(np.zeros(1), fit.toa_share(steady[None]), None, groups.drift)
 
+        share = smooth
         coefficients, shapes = fit.differences()
         drift = fit.refit_drift() if len(shapes) else groups.drift
         moved = np.ptp(drift.at(groups.centres) - groups.drift.at(groups.centres)) / np.ptp(groups.centres)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 #: Parts of an observation that are summed apart, so that leaving one out gives an error bar that is good to 13%.
 SEGMENTS = 32
+_SCALE_ROWS = 64  # that show the size of the values
 
 
 def segment_of(row: NDArray[np.int64], rows: int) -> NDArray[np.int64]:
@@ -30,16 +31,16 @@ class ProfileSums:
     @classmethod
     def of(cls, profiles: NDArray[Any], variance: NDArray[Any], segment: NDArray[np.int64]) -> ProfileSums:
         """Sum finite (row, bin) profiles, given each row's noise variance and segment."""
-        member = (segment == np.arange(SEGMENTS)[:, None]).astype(np.float64)
-        present = member.any(axis=1)
-
-        def total(values: NDArray[Any]) -> NDArray[np.float64]:
-            sums = np.zeros((SEGMENTS, *values.shape[1:]))
-            sums[present] = member[present] @ values
-            return sums
-
-        power = np.square(abs(scipy.fft.rfft(profiles)), dtype=np.float64)
-        return cls(member.sum(axis=1), total(profiles), total(power), total(variance))
+        spectra = scipy.fft.rfft(profiles)
+        largest = max(float(abs(profiles[:_SCALE_ROWS]).max(initial=0)), 1e-37)
+        unit = 2.0 ** np.frexp(largest)[1]  # so that the powers fit in float32, whatever the data's units
+        amplitude = abs(spectra) / spectra.real.dtype.type(unit)
+        return cls(
+            count=np.bincount(segment, minlength=SEGMENTS).astype(np.float64),
+            profile=_sum_by_index(profiles, segment, SEGMENTS),
+            power=_sum_by_index(np.square(amplitude, out=amplitude), segment, SEGMENTS) * unit**2,
+            variance=np.bincount(segment, variance, SEGMENTS).astype(np.float64),
+        )
 
     def merge(self, other: ProfileSums) -> ProfileSums:
         return ProfileSums(
@@ -74,16 +75,14 @@ class LabelledSums:
 
     label: NDArray[np.int64]
     count: NDArray[np.int64]
-    total: NDArray[np.float64]  # (label, ...)
+    total: NDArray[np.float64]  # (label, column)
 
     @classmethod
     def of(cls, rows: NDArray[Any], label: NDArray[np.int64]) -> LabelledSums:
-        """Rows whose label is negative join no sum."""
+        """Of (row, column) values. Rows whose label is negative join no sum."""
         present, count = np.unique(label[label >= 0], return_counts=True)
-        total = np.empty((len(present), *rows.shape[1:]))
-        for index, value in enumerate(present):
-            rows[label == value].sum(axis=0, dtype=np.float64, out=total[index])
-        return cls(present, count, total)
+        index = np.where(label >= 0, np.searchsorted(present, label), -1)
+        return cls(present, count, _sum_by_index(rows, index, len(present)))
 
     def merge(self, other: LabelledSums) -> LabelledSums:
         label = np.union1d(self.label, other.label)
@@ -98,3 +97,11 @@ class LabelledSums:
     @property
     def means(self) -> NDArray[np.float64]:
         return (self.total.T / self.count).T
+
+
+def _sum_by_index(rows: NDArray[Any], index: NDArray[np.int64], count: int) -> NDArray[np.float64]:
+    if rows.dtype == np.float32:
+        from fastjit.kernels.row_sums import sum_by_index  # opening a file must not wait for Numba
+
+        return sum_by_index(rows, index, count)
+    return (index == np.arange(count)[:, None]) @ rows.astype(np.float64)

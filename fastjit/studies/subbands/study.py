@@ -60,8 +60,8 @@ class _Templates:
 def time_subbands(pulses: Pulses) -> Sweeping[SubbandToas]:
     mean = dataclasses.replace(pulses.mean, noise=pulses.subbands.noise)
     all_weight = pulses.cube.row_weight.sum()
-    fits = yield from pulses.sweep_groups(functools.partial(_time_groups, mean, _Templates.of(pulses), all_weight))
-    fits = fits.joined()
+    swept = yield from pulses.sweep_groups(functools.partial(_time_groups, mean, _Templates.of(pulses), all_weight))
+    fits = swept.joined()
 
     residuals = subband_residuals(fits.toa, fits.snr >= mean.least_snr)
     steady_error = steadied_errors(fits.radiometer_error, fits.noise, fits.weight, int(mean.noise.window.mask.sum()))
