@@ -81,7 +81,7 @@ class ChannelGatherer:
         return ChannelSums(self._parts, self._total[..., self._wanted], rows, self._count_levels())
 
     def _count_levels(self) -> NDArray[np.int32]:
-        channels = self._variance.shape[1]
+        channels = self._total.shape[1]
         with np.errstate(divide="ignore", invalid="ignore"):
             level = np.log(self._variance) / LEVEL_STEP
         level[~np.isfinite(level)] = np.nan
