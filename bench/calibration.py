@@ -11,19 +11,19 @@ import fnmatch
 import functools
 import multiprocessing
 import os
+import pickle
 import sys
 import tempfile
 import zlib
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
 import threadpoolctl
 from calibration_cases import CASES, Case
 from calibration_estimates import ESTIMATES, Estimate, Trial
-from calibration_table import LEGEND, Outcome, table
+from calibration_table import LEGEND, Outcome, Run, overview, table
 
 import fastjit
 from fastjit.model.simulation import Simulation
@@ -31,12 +31,6 @@ from fastjit.model.simulation import Simulation
 _PORTRAIT_PULSES = 10_000  # which leave a hundredth of the jitter in a given portrait
 
 Named = TypeVar("Named", Case, Estimate)
-
-
-@dataclass(frozen=True)
-class Run:
-    outcomes: list[Outcome]
-    failure: str | None = None  #: which case and seed made `analyze` raise, and what it raised
 
 
 def run(case: Case, index: int) -> Run:
@@ -57,6 +51,19 @@ def run(case: Case, index: int) -> Run:
     return Run(outcomes)
 
 
+def kept_run(folder: Path | None, case: Case, index: int) -> Run:
+    """The same, from `folder` if it was kept there."""
+    if folder is None:
+        return run(case, index)
+    path = folder / f"{case.name} {index}.pickle"
+    if not path.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        unfinished = path.with_suffix(".part")
+        unfinished.write_bytes(pickle.dumps(run(case, index)))
+        unfinished.replace(path)
+    return pickle.loads(path.read_bytes())
+
+
 def write_portrait(model: fastjit.Model, folder: Path) -> Path:
     """Save one long profile of the pulsar, with nothing between it and an ideal receiver."""
     ideal = fastjit.Model(
@@ -75,15 +82,16 @@ def write_portrait(model: fastjit.Model, folder: Path) -> Path:
     return path
 
 
-def run_all(cases: Sequence[Case], indices: range, processes: int) -> Iterator[Run]:
-    """The runs in order, whatever the number of processes."""
-    each_case = [case for case in cases for _ in indices]
-    each_index = list(indices) * len(cases)
+def run_all(cases: Sequence[Case], indices: range, processes: int, folder: Path | None) -> Iterator[Run]:
+    """The first seed of every case, then the second, and so on, whatever the number of processes."""
+    each_case = list(cases) * len(indices)
+    each_index = [index for index in indices for _ in cases]
+    run_one = functools.partial(kept_run, folder)
     if processes == 1:
-        yield from map(run, each_case, each_index)
+        yield from map(run_one, each_case, each_index)
         return
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
-        yield from pool.map(run, each_case, each_index)
+        yield from pool.map(run_one, each_case, each_index)
 
 
 def matching(entries: Sequence[Named], pattern: str) -> list[Named]:
@@ -121,6 +129,13 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--processes", type=count, default=os.cpu_count() or 1, metavar="N", help="default: all cores")
     parser.add_argument("--each", action="store_true", help="give each pulsar that lacks an effect its own row")
+    parser.add_argument("--brief", action="store_true", help="one row for each estimate, over all the pulsars")
+    parser.add_argument(
+        "--keep",
+        type=Path,
+        metavar="FOLDER",
+        help="save each run here, and reuse those that it holds; empty it when the code changes",
+    )
     return parser.parse_args(arguments)
 
 
@@ -130,15 +145,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     indices = range(options.skip_seeds, options.skip_seeds + options.seeds)
     outcomes = []
     failures = []
-    for done, result in enumerate(run_all(cases, indices, options.processes), 1):
+    for done, result in enumerate(run_all(cases, indices, options.processes, options.keep), 1):
         outcomes += result.outcomes
         if result.failure:
             failures.append(result.failure)
-        if done % options.seeds == 0:
-            finished = done // options.seeds
-            print(f"{finished} of {len(cases)}: {cases[finished - 1].name}", file=sys.stderr, flush=True)
+        if done % len(cases) == 0:
+            print(f"{done // len(cases)} of {options.seeds} seeds", file=sys.stderr, flush=True)
 
-    print(table(chosen(ESTIMATES, options.estimates), outcomes, pool=not options.each))
+    estimates = chosen(ESTIMATES, options.estimates)
+    print(overview(estimates, outcomes) if options.brief else table(estimates, outcomes, pool=not options.each))
     print(f"\n{LEGEND}")
     if failures:
         print("\nThese analyses failed, and are not in the table:\n")

@@ -17,6 +17,7 @@ given. A false alarm is an effect reported in a pulsar without it; for an estima
 form there is no bias (n/a), and the errors are set against the mean of the seeds."""
 
 _HEADINGS = "Estimate", "Pulsar", "Runs", "Bias", "Within 1σ", "False alarms", "Gives up"
+_OVERVIEW_HEADINGS = "Estimate", "Bias", "Within 1σ", "False alarms", "Gives up"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,48 @@ class Outcome:
     reading: Reading | None
 
 
+@dataclass(frozen=True)
+class Run:
+    """All the estimates from one seed of one case."""
+
+    outcomes: list[Outcome]
+    failure: str | None = None  #: which case and seed made `analyze` raise, and what it raised
+
+
+@dataclass(frozen=True)
+class _Scored:
+    """A reading beside what it should be."""
+
+    offset: float
+    error: float | None
+    truth: float | Reference
+
+
+def overview(estimates: Sequence[Estimate], outcomes: Sequence[Outcome]) -> str:
+    """One row for each estimate, over all the pulsars. Each share is followed by the number of runs behind it."""
+    rows = [_OVERVIEW_HEADINGS, ("---",) * len(_OVERVIEW_HEADINGS)]
+    for estimate in estimates:
+        by_case = collections.defaultdict(list)
+        for outcome in outcomes:
+            if outcome.estimate == estimate.name:
+                by_case[outcome.case].append(outcome)
+        runs = [run for own in by_case.values() for run in own]
+        scores = [score for own in by_case.values() for score in _scores(estimate, own)]
+        absent = [run for run in runs if run.truth == estimate.nothing]
+        due = [run for run in runs if run.truth != estimate.nothing or not estimate.detection]
+        covered = [abs(score.offset) <= score.error for score in scores if score.error is not None]
+        rows.append(
+            (
+                f"`{estimate.name}`",
+                _bias(estimate, scores),
+                _share_of(covered),
+                _share_of([_claims(estimate, run.reading) for run in absent]),
+                _share_of([not _is_given(estimate, run) for run in due]),
+            )
+        )
+    return _markdown(rows)
+
+
 def table(estimates: Sequence[Estimate], outcomes: Sequence[Outcome], pool: bool = True) -> str:
     """With `pool`, the pulsars that lack an estimate's effect share one row."""
     rows = [_HEADINGS, ("---",) * len(_HEADINGS)]
@@ -36,6 +79,10 @@ def table(estimates: Sequence[Estimate], outcomes: Sequence[Outcome], pool: bool
         own = [outcome for outcome in outcomes if outcome.estimate == estimate.name]
         for place, cells in enumerate(_rows(estimate, own, pool)):
             rows.append(("" if place else f"`{estimate.name}`", *cells))
+    return _markdown(rows)
+
+
+def _markdown(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
@@ -56,17 +103,9 @@ def _rows(estimate: Estimate, outcomes: Sequence[Outcome], pool: bool) -> Iterat
 
 def _present(estimate: Estimate, runs: Sequence[Outcome]) -> tuple[str, ...]:
     """The cells from Runs on, for a pulsar that has the effect."""
-    found = [run for run in runs if run.reading and not _denies(estimate, run.reading)]
-    readings = [run.reading for run in found]
-    if runs[0].truth is MEAN_OF_SEEDS:
-        bias = "n/a"
-        offsets = _from_their_mean([reading.value for reading in readings])
-    else:
-        offsets = [run.reading.value - run.truth for run in found]
-        shares = [100 * offset / run.truth for offset, run in zip(offsets, found, strict=True)]
-        bias = _mean(shares, ".1f", "%") if estimate.relative else _mean(offsets, ".2g")
-    gives_up = _share(len(runs) - len(found), len(runs))
-    return str(len(runs)), bias, _coverage(offsets, readings), "", gives_up
+    scores = _scores(estimate, runs)
+    missed = sum(not _is_given(estimate, run) for run in runs)
+    return str(len(runs)), _bias(estimate, scores), _coverage(scores), "", _share(missed, len(runs))
 
 
 def _absent(estimate: Estimate, runs: Sequence[Outcome]) -> tuple[str, ...]:
@@ -78,14 +117,37 @@ def _absent(estimate: Estimate, runs: Sequence[Outcome]) -> tuple[str, ...]:
         alarms += f" ({'; '.join(culprits)})"
     if estimate.detection:  # then null is the right answer
         return str(len(runs)), "", "", alarms, ""
-    readings = [run.reading for run in runs if run.reading]
-    offsets = [reading.value - estimate.nothing for reading in readings]
-    gives_up = _share(len(runs) - len(readings), len(runs))
-    return str(len(runs)), _mean(offsets, ".2g"), _coverage(offsets, readings), alarms, gives_up
+    scores = _scores(estimate, runs)
+    bias = _mean([score.offset for score in scores], ".2g")
+    return str(len(runs)), bias, _coverage(scores), alarms, _share(len(runs) - len(scores), len(runs))
 
 
-def _denies(estimate: Estimate, reading: Reading) -> bool:
-    return estimate.detection and reading.value == estimate.nothing
+def _is_given(estimate: Estimate, run: Outcome) -> bool:
+    """Whether the run has a value, other than a denial of the effect."""
+    if run.reading is None:
+        return False
+    return not (estimate.detection and run.reading.value == estimate.nothing)
+
+
+def _scores(estimate: Estimate, runs: Sequence[Outcome]) -> list[_Scored]:
+    """The values that the runs of one pulsar gave, false alarms apart."""
+    given = [run for run in runs if _is_given(estimate, run)]
+    if estimate.detection:
+        given = [run for run in given if run.truth != estimate.nothing]
+    if runs[0].truth is MEAN_OF_SEEDS:
+        offsets = _from_their_mean([run.reading.value for run in given])
+    else:
+        offsets = [run.reading.value - run.truth for run in given]
+    return [_Scored(offset, run.reading.error, run.truth) for offset, run in zip(offsets, given, strict=False)]
+
+
+def _bias(estimate: Estimate, scores: Sequence[_Scored]) -> str:
+    known = [score for score in scores if score.truth is not MEAN_OF_SEEDS]
+    if scores and not known:
+        return "n/a"
+    if not estimate.relative:
+        return _mean([score.offset for score in known], ".2g")
+    return _mean([100 * score.offset / score.truth for score in known if score.truth], ".1f", "%")
 
 
 def _claims(estimate: Estimate, reading: Reading | None) -> bool:
@@ -105,11 +167,14 @@ def _from_their_mean(values: Sequence[float]) -> list[float]:
     return [(value - mean) * enlargement for value in values]
 
 
-def _coverage(offsets: Sequence[float], readings: Sequence[Reading]) -> str:
-    if not offsets or readings[0].error is None:
+def _coverage(scores: Sequence[_Scored]) -> str:
+    if not scores or scores[0].error is None:
         return ""
-    covered = sum(abs(offset) <= reading.error for offset, reading in zip(offsets, readings, strict=True))
-    return _share(covered, len(offsets))
+    return _share(sum(abs(score.offset) <= score.error for score in scores), len(scores))
+
+
+def _share_of(flags: Sequence[bool]) -> str:
+    return f"{_share(sum(flags), len(flags))} of {len(flags)}" if flags else ""
 
 
 def _mean(values: Sequence[float], style: str, unit: str = "") -> str:

@@ -11,7 +11,7 @@ sys.path.append(str(Path(__file__).parents[1] / "bench"))
 import calibration
 from calibration_cases import CASES
 from calibration_estimates import MEAN_OF_SEEDS, Estimate, Reading
-from calibration_table import Outcome, table
+from calibration_table import Outcome, overview, table
 
 
 def cells(text):
@@ -46,10 +46,19 @@ def test_without_a_truth_errors_are_set_against_the_mean_of_the_seeds():
     assert float(row[4].rstrip("%")) == pytest.approx(68, abs=2)
 
 
-def test_the_command_finds_a_planted_drift(capsys):
+def test_the_overview_pools_the_pulsars():
+    outcomes = [Outcome("x", "one", 2.0, reading) for reading in (Reading(2.1, 0.2), None)]
+    outcomes += [Outcome("x", "other", 4.0, reading) for reading in (Reading(4.6, 0.2), Reading(4.4, 0.5))]
+    outcomes += [Outcome("x", "quiet", 0.0, reading) for reading in (None, None, None, Reading(1.0, 0.1))]
+    (row,) = cells(overview([Estimate("x", lambda trial: None)], outcomes))
+    assert row == ["`x`", "+10.0 ± 2.9%", "67% of 3", "25% of 4", "25% of 4"]
+
+
+def test_the_command_finds_a_planted_drift(capsys, tmp_path):
     assert len({case.name for case in CASES}) == len(CASES)
     options = ["--cases", "wrong period", "--estimates", "drift*", "--seeds", "1", "--processes", "1"]
-    assert calibration.main(options) == 0
+    assert calibration.main([*options, "--keep", str(tmp_path)]) == 0
+    assert len(list(tmp_path.iterdir())) == 1
     (row,) = cells(capsys.readouterr().out)
     assert row[:3] == ["`drift_per_pulse`", "wrong period", "1"]
     assert abs(float(row[3].rstrip("%"))) < 1
