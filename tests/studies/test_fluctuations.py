@@ -8,6 +8,7 @@ from pulsars import (
     PHASE,
     assert_calibrated,
     chain,
+    dropouts,
     emitting,
     pulls,
     pulse_train,
@@ -144,6 +145,10 @@ def test_a_drift_is_found_beside_a_stronger_ripple():
     result = analysed(drifting(np.random.default_rng(18), 9.2, 0.04, 3) + ripple)
     assert fundamentals(result) == pytest.approx([9.2], rel=0.01)
     assert "interference" in analysed(pulse_train(np.random.default_rng(18), ROWS, 20, m=0.3) + ripple).p3.reason
+
+
+def test_regular_dropouts_are_no_period():
+    assert not fluctuation_spectra(dropouts(np.random.default_rng(19), 2000, every=50).profiles).p3
 
 
 def test_modulation_without_drift_has_p3_but_no_p2():
