@@ -6,13 +6,28 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pulsars import HEIGHTS, PHASE, chain, emitting, pulse_train, scintillation
+from pulsars import (
+    HEIGHTS,
+    PHASE,
+    THREE,
+    bump,
+    chain,
+    emitting,
+    pulse_train,
+    pulses,
+    scintillation,
+    wandering_drifter,
+    wobbling,
+)
 
+import fastjit
 from fastjit.errors import InputError
 from fastjit.methods import find_shape_changes, find_states
 from fastjit.studies.states import markov, shape_history
+from fastjit.studies.states.change_search import Blocks, explained_by_onset, exponential
 from fastjit.studies.states.emission import PRIOR_MEAN, Brightnesses
 from fastjit.studies.states.nulls import find_nulls
+from fastjit.studies.states.shape_series import ShapeSeries
 
 ROWS = 1500
 SHAPES = np.array([HEIGHTS, [0.4, 1, 0.3], [0.5, 0.3, 1]])
@@ -46,7 +61,7 @@ def test_smoothing_matches_a_plain_loop(seed, states, rows, chunk):
         backward.insert(0, matrices[-row] @ (likelihood[:, -row] * backward[0]))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(markov, "_CHUNK", chunk)
-        posterior = markov.smooth(likelihood, transition, markov.Steps.of(time))
+        posterior = markov.forward_backward(likelihood, transition, markov.Spacing.of(time))
     assert posterior.log_likelihood == pytest.approx(np.log(forward[-1].sum()), abs=1e-5)
     assert pytest.approx(np.multiply(forward, backward) / forward[-1].sum(), abs=1e-5) == posterior.probability.T
 
@@ -61,6 +76,22 @@ def test_scores_are_the_slopes_of_the_likelihood():
         for step in 0.005 * np.eye(len(parameters))
     ]
     assert rows.evaluate(parameters, history, True).scores.sum(axis=1) == pytest.approx(slopes, rel=0.01, abs=0.03)
+
+
+def test_the_search_for_an_onset_matches_least_squares():
+    rng = np.random.default_rng(19)
+    time = np.cumsum(rng.choice([1.0, 1.0, 7.0], 40))
+    series = ShapeSeries.of(rng.normal(size=(40, 2)).astype(np.float32), rng.uniform(0.5, 2, 40), np.ones(40), time)
+    blocks = Blocks.of(series, np.arange(40))
+    (explained,) = explained_by_onset(blocks, blocks.sums, np.array([9.0]))
+
+    def misfit(*curves):
+        return np.linalg.lstsq((np.array(curves) * series.gain).T, series.value)[1].sum()
+
+    trend = [np.ones(40), time]
+    for row in range(4, 36):
+        gain = misfit(*trend) - misfit(*trend, exponential(time, time[row], 9))
+        assert explained[row] == pytest.approx(gain, abs=1e-4)
 
 
 ORDINARY = {
@@ -84,6 +115,23 @@ def test_an_ordinary_pulsar_has_one_state(kind, snr):
     states = find_states(pulse_train(rng, ROWS, snr, **ORDINARY[kind](rng)))
     assert (states.state == 1).all() and states.modes == 1 and not states.changes
     assert states.null_fraction.value == 0 if snr == 50 else not states.null_fraction or not states.null_fraction.value
+
+
+def test_wobbling_and_wandering_pulsars_have_one_state():
+    rng = np.random.default_rng(20)
+    for pulsar in wobbling(rng, ROWS, p3=40, memory=0.97), wandering_drifter(rng, ROWS):
+        states = find_states(pulsar.profiles)
+        assert (states.state == 1).all() and not states.changes
+
+
+def test_a_subpulse_at_the_edge_of_the_window_is_no_null():
+    rng = np.random.default_rng(21)
+    turns = PHASE / 0.14 - np.arange(1024)[:, None] / 20.3
+    clean = np.cos(np.pi * turns) ** 12 * bump(128, 0.5, 0.035)
+    clean *= 4 / np.linalg.norm(clean.mean(axis=0) - clean.mean())
+    for _ in range(3):
+        states = find_states(clean * rng.lognormal(0, 0.3, (1024, 1)) + rng.normal(size=clean.shape))
+        assert (states.state == 1).all()
 
 
 def test_noise_and_a_dozen_rows_support_nothing():
@@ -174,6 +222,30 @@ def test_modes_under_strong_jitter(m, height, stays):
     assert found >= 3  # the hardest of these is found 19 times in 20
 
 
+FLUCTUATIONS = {
+    "modulation": lambda rng, mode: pulses(rng, THREE, 2400, m=[0.3, 0.8][mode], f=0.1, noise=0.1),
+    "jitter": lambda rng, mode: pulses(rng, THREE, 2400, m=0.5, f=[0.1, 0.35][mode], noise=0.1),
+    "drift rate": lambda rng, mode: wandering_drifter(rng, 2400, p3=[33, 12][mode], wander=0.05).profiles,
+}
+
+
+@pytest.mark.parametrize("kind", FLUCTUATIONS)
+def test_modes_that_differ_only_in_their_fluctuations(kind):
+    rng = np.random.default_rng(22)
+    mode = np.arange(2400) // 300 % 2
+    first, second = (FLUCTUATIONS[kind](rng, which) for which in (0, 1))
+    states = find_states(np.where(mode[:, None], second, first))
+    assert states.modes == 2 and agreement(states.state, mode) > 0.95 and not states.changes
+
+
+def test_the_labels_do_not_follow_the_scintles():
+    rng = np.random.default_rng(23)
+    mode = np.arange(3000) // 300 % 2
+    gain = 0.1 + scintillation(rng, 3000, 100)
+    states = find_states(pulse_train(rng, 3000, 30, m=0.6, f=0.3, heights=SHAPES[mode], gain=gain))
+    assert states.modes == 2 and agreement(states.state, mode) > 0.95
+
+
 def test_two_humps_of_correlated_jitter_are_no_modes():
     rng = np.random.default_rng(14)
     for _ in range(4):
@@ -258,6 +330,76 @@ def test_a_long_observation_is_searched_in_parts(dwell, monkeypatch):
     assert abs(states.null_fraction.value - 0.2) < 3 * states.null_fraction.error < 0.07
     assert change.pulse.value == pytest.approx(1001, abs=10)
     assert abs(change.decay_pulses.value - 200) < 3 * change.decay_pulses.error
+
+
+def epochs(rng, heights):
+    """Profiles that each have their own phase, flux and noise. One holds no pulse, and one has the wrong shape."""
+    rows = len(heights)
+    heights = heights.copy()
+    heights[20] = 0
+    heights[90, 2] *= 3
+    centres = rng.random((rows, 1)) + np.array([0, 0.06, -0.07])
+    profiles = np.einsum("rc,rcb->rb", heights, bump(256, centres, 0.015))
+    noise = rng.uniform(0.005, 0.02, (rows, 1)) * rng.normal(size=profiles.shape)
+    return profiles * rng.lognormal(0, 0.7, (rows, 1)) + noise
+
+
+def test_epochs_that_are_not_connected_in_phase():
+    rng = np.random.default_rng(24)
+    steady = find_states(epochs(rng, np.tile(HEIGHTS, (150, 1))))
+    assert steady.modes == 1 and not steady.changes and "not connected in phase" in steady.warnings[0]
+    (change,) = find_shape_changes(epochs(rng, changing(50, 15, 0.4, 150)))
+    assert change.pulse.value == pytest.approx(50, abs=0.5)
+    assert abs(change.decay_pulses.value - 15) < 3 * change.decay_pulses.error < 6
+
+
+def test_a_pulse_that_switches_between_two_phases_has_two_modes():
+    rng = np.random.default_rng(25)
+    mode = (np.arange(600) + 15) // 30 % 2
+    states = find_states(bump(128, 0.4 + 0.15 * mode, 0.015) + rng.normal(0, 0.03, (600, 128)))
+    assert states.modes == 2 and agreement(states.state, mode) > 0.99 and not states.warnings
+
+
+def test_two_changes_are_both_found():
+    heights = changing(400, 150, 1)
+    heights[:, 2] = changing(700, 100, 1)[:, 1] * 0.4 / 0.6
+    first, second = find_shape_changes(pulse_train(np.random.default_rng(26), ROWS, 40, m=0.15, heights=heights))
+    assert (first.pulse.value, second.pulse.value) == pytest.approx((400, 700), abs=3)
+
+
+@pytest.mark.parametrize("prepared", ["as they are", "aligned on their peaks", "at random phases", "noisier"])
+def test_j1713_changes_once(real, prepared):
+    rng = np.random.default_rng(27)
+    profiles = np.load(real / "epochs/J1713+0747_E_iquv.npy")[:, 0]
+    if prepared == "aligned on their peaks":
+        profiles = np.array([np.roll(row, 512 - row.argmax()) for row in profiles])
+    elif prepared == "at random phases":
+        profiles = np.array([np.roll(row, rng.integers(1024)) for row in profiles])
+    elif prepared == "noisier":
+        profiles = profiles + rng.normal(0, 0.05 * np.median(np.ptp(profiles, axis=1)), profiles.shape)
+    states = find_states(profiles)
+    (change,) = states.changes
+    assert states.modes == 1 and change.pulse.value == pytest.approx(45, abs=0.5)
+    assert 5 < change.decay_pulses.value < 30  # epochs, which are about 12 days apart after the change
+
+
+@pytest.mark.parametrize("other", ["tilted", "later", "drifting"])
+def test_real_pulses_that_alternate_with_altered_ones(real, other):
+    rng = np.random.default_rng(28)
+    quiet = np.asarray(fastjit.open(real / "pulses/B1839-04.fits").to_xarray()).reshape(-1, 300)[:1800]
+    quiet = quiet - np.median(quiet[:, :150], axis=1, keepdims=True)
+    bins = np.arange(300)
+    tilt = np.tanh((235 - bins) / 15) * (abs(bins - 235) < 45)
+    mode = np.arange(1800) // 300 % 2
+    if other == "tilted":
+        altered = quiet * (1 + 0.8 * tilt)
+    elif other == "later":
+        altered = np.roll(quiet, 3, axis=1)
+    else:  # like this pulsar's bright mode: steadier, with a stronger leading component and a P3 of 12.4
+        bands = np.cos(2 * np.pi * (np.arange(1800)[:, None] / 12.4 + bins / 25))
+        altered = (rng.permutation(quiet) + 0.6 * bands * quiet.mean(axis=0)) * (1 + 0.6 * tilt)
+    states = find_states(np.where(mode[:, None], altered, quiet))
+    assert states.modes == 2 and agreement(states.state, mode) > 0.9
 
 
 def test_the_empty_rows_of_j1453_are_its_nulls(real):

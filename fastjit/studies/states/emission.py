@@ -13,18 +13,39 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from fastjit.studies.states.markov import Posterior, Steps, past_sums, smooth
+from fastjit.studies.states.markov import Posterior, Spacing, forward_backward
+from fastjit.studies.states.regression import past_sums
 
 #: Positions in a vector of parameters. Chances are logits, widths are logarithms, and MEMORY holds the
 #: powers of the earlier pulses' mean brightness over SPANS rows.
 ENTER, LEAVE, NULL_WIDTH, CENTRE, WIDTH, SKEW = range(6)
 SPANS = np.array([1, 3, 10, 40, 200])
-MEMORY = slice(6, 6 + len(SPANS))
+MEMORY = slice(SKEW + 1, SKEW + 1 + len(SPANS))
 #: A Gaussian prior, which is weak but for the nulls' scatter: that should be the radiometer noise.
 PRIOR_MEAN = np.array([-3, -1, 0, 0, -1, -1.5, *np.zeros(len(SPANS))])
 PRIOR_WIDTH = np.array([5, 4, 0.1, 10, 3, 1.5, *np.ones(len(SPANS))])
+NULL, PULSE = range(2)  #: the states of the chain
 
-_LEVELS, _MOST_SKEW, _CHUNK = 28, 1.3, 4096
+_LEVELS = 28  # of the grid
+_LEVEL_BLUR = 0.5  # of the grid's spacing, so that the levels run into one another
+_LEAST_WIDTH = 0.4  # of the grid's spacing, so that the distribution cannot fall between two levels
+_LEAST_SKEW = 0.02  # all but log-normal; the formula divides by it
+_SKEW_RANGE = 1.3  # 1 is an exponential distribution
+
+_OUTLIER_CHANCE = 1e-6  # that any pulse comes from the broad distribution
+_MOST_FORGOTTEN = 0.5  # the same chance after a long gap, when the past says little
+_FORGETTING_ROWS = 30  # in a gap
+_BROAD_HEIGHT = 2.0  # 0.8 √2π: the broad distribution is mostly positive, and all densities here carry √2π
+_LONGER_SPAN_WEIGHT = 0.02  # rows, so that a span of nulls takes the level of the next longer span
+_LEAST_LEVEL = 1e-9
+
+# Limits that keep exponentials within float32
+_LEAST_EXPONENT = -35
+_MOST_EXPONENT = 20
+_MOST_LOG_WIDTH = 3
+_LARGEST_SQUARE = 500
+
+_CHUNK = 4096  # rows whose levels fit in the cache
 _KEPT_ROWS = 1 << 16  # up to which the rows' kernels are kept between evaluations
 
 
@@ -32,94 +53,124 @@ _KEPT_ROWS = 1 << 16  # up to which the rows' kernels are kept between evaluatio
 class Evaluation:
     log_likelihood: float
     scores: NDArray[np.float32]  # (parameter, row): what each row adds to its gradient
-    posterior: Posterior | None  # of null (0) and pulse (1)
+    posterior: Posterior | None  # of NULL and PULSE
 
 
 def null_transition(parameters: NDArray[np.float64]) -> NDArray[np.float64]:
-    enter, leave = expit(np.clip(parameters[[ENTER, LEAVE]], -20, 20))
+    enter, leave = expit(np.clip(parameters[[ENTER, LEAVE]], -_MOST_EXPONENT, _MOST_EXPONENT))
     return np.array([[1 - leave, leave], [enter, 1 - enter]])
 
 
 class Brightnesses:
-    """(row,) brightnesses and their errors, in units of a typical pulse, at times in rows."""
+    """(row,) brightnesses and their errors, in units of a typical pulse, at times in rows. The grid covers `span`."""
 
     def __init__(self, value: NDArray[Any], error: NDArray[Any], time: NDArray[Any], span: tuple[float, float]):
-        self.value, self.error, self.steps = value.astype(np.float32), error.astype(np.float32), Steps.of(time)
-        self.grid = np.linspace(np.log(span[0]), np.log(span[1]), _LEVELS, dtype=np.float32)[:, None]
-        self.spacing = float(self.grid[1, 0] - self.grid[0, 0])
-        self.chunks = [slice(first, first + _CHUNK) for first in range(0, len(value), _CHUNK)]
-        self.kernels = [self._kernel(chunk) for chunk in self.chunks] if len(value) <= _KEPT_ROWS else []
-        # After a gap the past says less, and any pulse may be an outlier: both fall back on a broad distribution.
-        self.lost = (1e-6 - 0.5 * np.expm1((1 - self.steps.lengths) / 30)).astype(np.float32)[self.steps.kind]
-        scale = np.hypot(1, self.error)
-        self.broad = self.lost * (0.8 / scale) / (1 + abs(self.value) / scale) ** 2 * np.float32(2.5)
+        self.value = value.astype(np.float32)
+        self.error = error.astype(np.float32)
+        self.spacing = Spacing.of(time)
+        self._log_levels = np.linspace(np.log(span[0]), np.log(span[1]), _LEVELS, dtype=np.float32)[:, None]
+        self._level_step = float(self._log_levels[1, 0] - self._log_levels[0, 0])
+        self._chunks = [slice(first, first + _CHUNK) for first in range(0, len(value), _CHUNK)]
+        self._kernels = [self._kernel(chunk) for chunk in self._chunks] if len(value) <= _KEPT_ROWS else []
 
-    def _kernel(self, chunk: slice) -> NDArray[Any]:
-        """The (level, row) likelihoods, times √2π, with the levels blurred into one another."""
-        levels = np.exp(self.grid)
-        variance = self.error[chunk] ** 2 + (0.5 * self.spacing * levels) ** 2
-        return np.exp(np.maximum(-0.5 * (self.value[chunk] - levels) ** 2 / variance, -35)) / np.sqrt(variance)
+        forgotten = -_MOST_FORGOTTEN * np.expm1((1 - self.spacing.lengths) / _FORGETTING_ROWS)
+        self._broad_chance = (_OUTLIER_CHANCE + forgotten).astype(np.float32)[self.spacing.index]
+        scale = np.hypot(1, self.error)
+        self._broad_density = _BROAD_HEIGHT / scale / (1 + abs(self.value) / scale) ** 2
 
     def history(self, emitting: NDArray[Any]) -> NDArray[np.float32]:
         """(span, row): the log mean brightness of earlier rows, which count by their chance of `emitting`."""
         history = np.empty((len(SPANS), len(self.value)), np.float32)
-        level, flux, noise = np.ones(len(self.value)), emitting * self.value, (emitting * self.error) ** 2
+        level = np.ones(len(self.value))
         for index in reversed(range(len(SPANS))):
-            count, total, variance = (past_sums(x, SPANS[index : index + 1])[0] for x in (emitting, flux, noise))
-            mean = (total + 0.02 * level) / (count + 0.02)
-            level = (mean + np.sqrt(mean**2 + 2 * abs(variance) / (count + 0.02) ** 2)) / 2 + 1e-9
+            span = SPANS[index : index + 1]
+            count = past_sums(emitting, span)[0] + _LONGER_SPAN_WEIGHT
+            mean = (past_sums(emitting * self.value, span)[0] + _LONGER_SPAN_WEIGHT * level) / count
+            variance = abs(past_sums((emitting * self.error) ** 2, span)[0]) / count**2
+            # The mean itself where it is well measured, and still positive where noise has made it negative.
+            level = (mean + np.sqrt(mean**2 + 2 * variance)) / 2 + _LEAST_LEVEL
             history[index] = np.log(level)
         return history
 
-    def _pulse(
+    def evaluate(self, parameters: NDArray[np.float64], history: NDArray[np.float32] | None, nulls: bool) -> Evaluation:
+        """Without a `history` the pulses are independent."""
+        scores = np.zeros((len(parameters), len(self.value)), np.float32)
+        if_pulse = self._pulse_likelihood(parameters, history, scores)
+        if not nulls:
+            return Evaluation(float(np.log(if_pulse).sum()), scores, None)
+
+        error = self.error * np.exp(np.clip(parameters[NULL_WIDTH], -_MOST_LOG_WIDTH, _MOST_LOG_WIDTH))
+        squares = np.minimum((self.value / error) ** 2, _LARGEST_SQUARE)
+        if_null = np.exp(-squares / 2) / error
+        transition = null_transition(parameters)
+        posterior = forward_backward(np.stack([if_null, if_pulse]), transition, self.spacing)
+        scores *= posterior.probability[PULSE].astype(np.float32)
+        scores[NULL_WIDTH] = posterior.probability[NULL] * (squares - 1)
+        scores[ENTER], scores[LEAVE] = self._chain_scores(transition, posterior)
+        return Evaluation(posterior.log_likelihood, scores, posterior)
+
+    def _kernel(self, chunk: slice) -> NDArray[Any]:
+        """The (level, row) likelihoods, times √2π."""
+        levels = np.exp(self._log_levels)
+        variance = self.error[chunk] ** 2 + (_LEVEL_BLUR * self._level_step * levels) ** 2
+        exponent = -((self.value[chunk] - levels) ** 2) / (2 * variance)
+        return np.exp(np.maximum(exponent, _LEAST_EXPONENT)) / np.sqrt(variance)
+
+    def _pulse_likelihood(
         self, parameters: NDArray[np.float64], history: NDArray[np.float32] | None, scores: NDArray[np.float32]
     ) -> NDArray[np.float64]:
         """Each row's likelihood if it is a pulse. The slopes of its logarithm go in `scores`."""
-        free, share = float(np.exp(min(parameters[WIDTH], 5))), float(expit(parameters[SKEW]))
-        width, skew = free + 0.4 * self.spacing, 0.02 + _MOST_SKEW * share
-        density = np.empty(len(self.value))
-        for index, chunk in enumerate(self.chunks):
-            kernel = self.kernels[index] if self.kernels else self._kernel(chunk)
+        free_width = float(np.exp(min(parameters[WIDTH], _MOST_LOG_WIDTH)))
+        width = free_width + _LEAST_WIDTH * self._level_step
+        skew_share = float(expit(parameters[SKEW]))
+        skew = _LEAST_SKEW + _SKEW_RANGE * skew_share
+
+        likelihood = np.empty(len(self.value))
+        for index, chunk in enumerate(self._chunks):
             centre: Any = np.float32(parameters[CENTRE])
+            broad_chance: Any = _OUTLIER_CHANCE
             if history is not None:
                 centre = centre + parameters[MEMORY].astype(np.float32) @ history[:, chunk]
-            offset = (self.grid - centre) * (1 / width)
-            rise = np.expm1(np.minimum(skew * offset, 20)) * (1 / skew)
-            log_weight = (offset - rise) * (1 / skew)
-            weight = np.exp(np.maximum(log_weight - log_weight.max(axis=0), -35))
-            weight *= (1 - (0 if history is None else self.lost[chunk])) / weight.sum(axis=0)
-            joint = kernel * weight
+                broad_chance = self._broad_chance[chunk]
+
+            deviate = (self._log_levels - centre) * (1 / width)
+            skewed = np.expm1(np.minimum(skew * deviate, _MOST_EXPONENT)) * (1 / skew)
+            log_weight = (deviate - skewed) * (1 / skew)
+            weight = np.exp(np.maximum(log_weight - log_weight.max(axis=0), _LEAST_EXPONENT))
+            weight *= (1 - broad_chance) / weight.sum(axis=0)
+
+            joint = weight * (self._kernels[index] if self._kernels else self._kernel(chunk))
             modelled = joint.sum(axis=0)
-            total = modelled + self.broad[chunk] * (1 if history is not None else 1e-6 / self.lost[chunk])
+            total = modelled + broad_chance * self._broad_density[chunk]
+            likelihood[chunk] = total
+
+            # A slope is the posterior's mean of that of the log weights, less the prior's.
             joint -= weight * (modelled / weight.sum(axis=0))
-            stretch = rise * offset
-            scores[CENTRE, chunk] = np.einsum("gn,gn->n", joint, rise) / (total * width)
-            scores[WIDTH, chunk] = np.einsum("gn,gn->n", joint, stretch) * (free / width) / total
-            scores[SKEW, chunk] = np.einsum("gn,gn->n", joint, stretch + 2 * log_weight) / total
-            density[chunk] = total
-        scores[SKEW] *= -_MOST_SKEW * share * (1 - share) / skew
+            by_width = skewed * deviate
+            scores[CENTRE, chunk] = np.einsum("gn,gn->n", joint, skewed) / (total * width)
+            scores[WIDTH, chunk] = np.einsum("gn,gn->n", joint, by_width) * (free_width / width) / total
+            scores[SKEW, chunk] = np.einsum("gn,gn->n", joint, by_width + 2 * log_weight) / total
+
+        scores[SKEW] *= -_SKEW_RANGE * skew_share * (1 - skew_share) / skew
         if history is not None:
             np.multiply(history, scores[CENTRE], out=scores[MEMORY])
-        return density
+        return likelihood
 
-    def evaluate(self, parameters: NDArray[np.float64], history: NDArray[np.float32] | None, nulls: bool) -> Evaluation:
-        scores = np.zeros((len(parameters), len(self.value)), np.float32)
-        pulse = self._pulse(parameters, history, scores)
-        if not nulls:
-            return Evaluation(float(np.log(pulse).sum()), scores, None)
-        error = self.error * np.exp(np.clip(parameters[NULL_WIDTH], -3, 3))
-        squares = (self.value / error) ** 2
-        transition = null_transition(parameters)
-        posterior = smooth(np.stack([np.exp(-0.5 * np.minimum(squares, 500)) / error, pulse]), transition, self.steps)
-        scores *= posterior.probability[1].astype(np.float32)
-        scores[NULL_WIDTH] = posterior.probability[0] * (np.minimum(squares, 500) - 1)
-        # Over n steps the chain keeps its state with a chance of kept^n, and else draws one from its long-run shares.
-        enter, leave, lengths = transition[1, 0], transition[0, 1], self.steps.lengths
-        kept, fraction = 1 - enter - leave, enter / (enter + leave)
-        was_null = np.concatenate([[fraction], posterior.filtered[0, :-1]])
-        pull = posterior.ahead[0] - posterior.ahead[1]
-        by_fraction = pull * ((1 - kept**lengths) / (enter + leave) ** 2)[self.steps.kind]
-        by_kept = pull * (was_null - fraction) * (lengths * kept ** (lengths - 1))[self.steps.kind]
-        scores[ENTER] = (by_fraction * leave - by_kept) * enter * (1 - enter)
-        scores[LEAVE] = (-by_fraction * enter - by_kept) * leave * (1 - leave)
-        return Evaluation(posterior.log_likelihood, scores, posterior)
+    def _chain_scores(self, transition: NDArray[Any], posterior: Posterior) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The (row,) slopes by the logits of entering and of leaving a null.
+
+        Over n steps the chain keeps its state with a chance of kept^n, and else draws one from its long-run shares.
+        """
+        enter = transition[PULSE, NULL]
+        leave = transition[NULL, PULSE]
+        kept = 1 - enter - leave
+        fraction = enter / (enter + leave)
+        lengths = self.spacing.lengths
+
+        was_null = np.concatenate([[fraction], posterior.filtered[NULL, :-1]])
+        by_null_chance = posterior.backward[NULL] - posterior.backward[PULSE]
+        by_fraction = by_null_chance * ((1 - kept**lengths) / (enter + leave) ** 2)[self.spacing.index]
+        by_kept = by_null_chance * (was_null - fraction) * (lengths * kept ** (lengths - 1))[self.spacing.index]
+        by_enter = by_fraction * leave - by_kept
+        by_leave = -by_fraction * enter - by_kept
+        return by_enter * enter * (1 - enter), by_leave * leave * (1 - leave)

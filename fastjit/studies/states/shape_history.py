@@ -2,85 +2,111 @@
 
 import dataclasses
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from fastjit.studies.states.modes import Modes, extend_modes, find_modes
-from fastjit.studies.states.shape_changes import Change, even_starts, find_changes, without
-from fastjit.studies.states.shape_series import ShapeSeries, whitener
+from fastjit.studies.states.mode_labels import Modes
+from fastjit.studies.states.modes import extend_modes, find_modes
+from fastjit.studies.states.regression import whitener
+from fastjit.studies.states.shape_changes import MOST_CHANGES, Change, block_starts, find_changes, without
+from fastjit.studies.states.shape_series import ShapeSeries
 
-_FEW_SWITCHES = 12  # as many as changes alone could make
-_SWITCH_PRICE, _SHAPE_PRICE = 8, 16  # in χ²; each mode and each change has a shape
-_SEARCHED_ROWS = 1 << 15
+_FEW_SWITCHES = 2 * MOST_CHANGES + 2  # about as many as changes alone could make
+_MANY_SWITCHES = 4 * _FEW_SWITCHES  # so many in a part of the series show all its modes
+_SWITCH_PENALTY = 8  # χ², for fitting the time of a switch or an onset
+_SHAPE_PENALTY = 16  # χ², for fitting the shape of a mode or a change
+_MOST_ROUNDS = 3
+_SEARCHED_ROWS = 1 << 15  # more would be slow
 
 
-def find_modes_and_changes(series: ShapeSeries) -> tuple[Modes | None, list[Change]]:
+@dataclass(frozen=True)
+class ShapeHistory:
+    modes: Modes | None
+    changes: list[Change]
+
+
+def find_shape_history(series: ShapeSeries) -> ShapeHistory:
     """A long series is searched for quick modes in its middle, and for everything slower in sums of its rows."""
-    rows = len(series.gain)
-    if rows <= _SEARCHED_ROWS:
-        return _contest(series)
-    size = -(-rows // _SEARCHED_ROWS)
-    modes = _contest(series.part(slice((rows - _SEARCHED_ROWS) // 2, (rows + _SEARCHED_ROWS) // 2)))[0]
-    if modes and modes.switches > 4 * _FEW_SWITCHES:
-        modes = extend_modes(series, modes, 1)
-        return modes, [_unbinned(change, size, rows) for change in find_changes(_less(series, modes).binned(size))]
-    modes, changes = _contest(series.binned(size))
-    changes = [_unbinned(change, size, rows) for change in changes]
-    return extend_modes(without(series, changes), modes, size) if modes else None, changes
+    if series.rows <= _SEARCHED_ROWS:
+        return _best_history(series)
+
+    size = int(np.ceil(series.rows / _SEARCHED_ROWS))
+    first = (series.rows - _SEARCHED_ROWS) // 2
+    quick = _best_history(series.part(slice(first, first + _SEARCHED_ROWS))).modes
+    if quick and quick.switches > _MANY_SWITCHES:
+        modes = extend_modes(series, quick, 1)
+        changes = find_changes(_less_modes(series, modes).binned(size))
+        return ShapeHistory(modes, _in_single_rows(changes, size, series.rows))
+
+    slow = _best_history(series.binned(size))
+    changes = _in_single_rows(slow.changes, size, series.rows)
+    if slow.modes is None:
+        return ShapeHistory(None, changes)
+    return ShapeHistory(extend_modes(without(series, changes), slow.modes, size), changes)
 
 
-def _unbinned(change: Change, size: int, rows: int) -> Change:
-    change = change.rescaled((1 - size) / 2, size)
-    return dataclasses.replace(change, curve=change.curve.repeat(size)[:rows])
+def _in_single_rows(changes: list[Change], size: int, rows: int) -> list[Change]:
+    """Changes that were found in sums of `size` rows."""
+    rescaled = [change.rescaled((1 - size) / 2, size) for change in changes]
+    return [dataclasses.replace(change, curve=change.curve.repeat(size)[:rows]) for change in rescaled]
 
 
-def _contest(series: ShapeSeries) -> tuple[Modes | None, list[Change]]:
-    """Look for modes first, and for changes first, and keep whichever account fits better."""
-    modes = find_modes(series)
-    accounts = []
-    for changes in filter(None, _suspects(series, modes)):
-        rest = without(series, changes)
-        others = find_modes(rest)
-        accounts.append((_misfit(rest, others, changes), others, changes))
-    if accounts:
-        misfit, others, changes = min(accounts, key=lambda account: account[0])
-        if modes is None or misfit < _misfit(series, modes, []):
-            return others, find_changes(_less(series, others)) if others else changes
-    elif modes is None or (len(modes.shapes) == 2 and modes.switches > _FEW_SWITCHES):
-        return modes, []  # what these modes leave has just been searched
-    return modes, find_changes(_less(series, modes))
+def _best_history(series: ShapeSeries) -> ShapeHistory:
+    """Look for modes first. Then try taking out changes first, for as long as that fits better."""
+    best = _with_changes(series, find_modes(series))
+    for _ in range(_MOST_ROUNDS):
+        rivals = []
+        for changes in filter(None, _changes_in_place_of(best, series)):
+            modes = find_modes(without(series, changes))
+            rivals.append(_with_changes(series, modes) if modes else ShapeHistory(None, changes))
+        if not rivals:
+            break
+        previous = best
+        best = min([previous, *rivals], key=lambda history: _penalised_misfit(series, history))
+        if best is previous or best.modes is None:
+            break
+    return best
 
 
-def _suspects(series: ShapeSeries, modes: Modes | None) -> Iterator[list[Change]]:
-    """Sets of changes that might stand in for all of the modes, or for one."""
+def _with_changes(series: ShapeSeries, modes: Modes | None) -> ShapeHistory:
+    return ShapeHistory(modes, find_changes(_less_modes(series, modes)))
+
+
+def _changes_in_place_of(history: ShapeHistory, series: ShapeSeries) -> Iterator[list[Change]]:
+    """Sets of changes that might have hidden some modes, or that might stand in for all of the modes or for one."""
+    yield history.changes
+    modes = history.modes
     if modes is None:
-        yield find_changes(series)
         return
     if modes.switches <= _FEW_SWITCHES:
         yield [change for change in find_changes(series) if change.decay]
-    if modes.switches > _FEW_SWITCHES or len(modes.shapes) > 2:
-        yield find_changes(_less(series, _without_briefest(modes)))
+    if modes.count > 2:
+        changes = find_changes(_less_modes(series, _rarest_as_its_neighbour(modes)))
+        yield changes
+        if len(changes) > 1:  # the others may be switches that were missed while it lasted
+            yield [max(changes, key=lambda change: change.significance)]
 
 
-def _less(series: ShapeSeries, modes: Modes | None) -> ShapeSeries:
+def _less_modes(series: ShapeSeries, modes: Modes | None) -> ShapeSeries:
     return series.less(modes.posterior.probability, modes.shapes) if modes else series
 
 
-def _without_briefest(modes: Modes) -> Modes:
-    """Of three or more modes, the rarest may be a change in another: give it the shape of its nearest neighbour."""
-    if len(modes.shapes) == 2:
-        return modes
-    shapes, rarest = modes.shapes.copy(), modes.posterior.probability.sum(axis=1).argmin()
-    shapes[rarest] = shapes[np.linalg.norm(shapes - shapes[rarest], axis=1).argsort()[1]]
+def _rarest_as_its_neighbour(modes: Modes) -> Modes:
+    """The rarest mode may be a change in another, so give it the shape of the nearest."""
+    rarest = modes.posterior.probability.sum(axis=1).argmin()
+    distance = np.linalg.norm(modes.shapes - modes.shapes[rarest], axis=1)
+    shapes = modes.shapes.copy()
+    shapes[rarest] = shapes[distance.argsort()[1]]
     return dataclasses.replace(modes, shapes=shapes)
 
 
-def _misfit(series: ShapeSeries, modes: Modes | None, changes: list[Change]) -> float:
-    """−2 log likelihood of what the modes leave in blocks of rows, with a price on each switch and change."""
-    sums, weights = _less(series, modes).sums(even_starts(series))
+def _penalised_misfit(series: ShapeSeries, history: ShapeHistory) -> float:
+    """−2 log likelihood of what a history leaves in blocks of rows, with a penalty for all that was fitted."""
+    residual = _less_modes(without(series, history.changes), history.modes)
+    sums, weights = residual.sums(block_starts(series))
     values = sums[weights > 0] / np.sqrt(weights[weights > 0])[:, None]
-    volume = -2 * np.linalg.slogdet(whitener(values.T @ values))[1]
-    switches, shapes = (modes.switches, len(modes.shapes)) if modes else (0, 1)
-    return float(
-        len(values) * volume + _SWITCH_PRICE * (switches + len(changes)) + _SHAPE_PRICE * (shapes + len(changes))
-    )
+    log_determinant = -2 * np.linalg.slogdet(whitener(values.T @ values))[1]
+    times = len(history.changes) + (history.modes.switches if history.modes else 0)
+    shapes = len(history.changes) + (history.modes.count if history.modes else 1)
+    return float(len(values) * log_determinant + _SWITCH_PENALTY * times + _SHAPE_PENALTY * shapes)
