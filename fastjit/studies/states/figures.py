@@ -8,12 +8,14 @@ from fastjit.figures.findings import Finding, finding, why, with_error
 from fastjit.figures.marks import GREY, INK, SERIES, WHOLE, Axis, Figure, Image, Level, Line, Mark, Panel, Points, Table
 from fastjit.figures.source import Source
 from fastjit.figures.thinning import block_means, thinned
+from fastjit.profiles.offpulse import find_off_pulse
 from fastjit.results.common import Description
 from fastjit.results.estimate import Estimate, Unsupported
 from fastjit.results.numbers import rounded
 from fastjit.studies.energies.result import Energies
 from fastjit.studies.stack.result import PulseStack
 from fastjit.studies.states.result import StateProfiles, States
+from fastjit.studies.states.unconnected import AlignedRows
 from fastjit.studies.study import figure
 
 _STRIP_CELLS = 800
@@ -103,16 +105,24 @@ def changes(source: Source) -> Figure | Unsupported:
     mean = source.mean.profile
     stacked = source.of(PulseStack)
     number = source.observation.pulse_number[stacked.subintegration_row]
-    lines = [Line(view.phase, view(mean) / source.peak, "mean profile", INK, dashed=True)]
+    profiles = np.nan_to_num(stacked.subintegrations)
+    peak = source.peak
+    if found.aligned:
+        filled = np.ptp(profiles, axis=1) > 0
+        profiles[filled] = AlignedRows.of(profiles[filled]).profiles
+        mean = profiles[filled].mean(axis=0)
+        mean -= find_off_pulse(mean).baseline(mean)
+        peak = mean.max()
+    lines = [Line(view.phase, view(mean) / peak, "mean profile", INK, dashed=True)]
     marks: list[Mark] = [Level(0)]
     rows = []
     for index, (change, shape) in enumerate(zip(found.changes, shapes, strict=True)):
         colour = SERIES[index % len(SERIES)]
         label = f"at pulse {change.pulse.value:.0f}"
-        lines.append(Line(view.phase, view(shape) / source.peak, label, colour))
+        lines.append(Line(view.phase, view(shape) / peak, label, colour))
         # Fitted beside the mean profile and a baseline, so that a change of brightness does not count.
         design = np.column_stack([shape, mean, np.ones(len(mean))])
-        amount, brightness, _ = np.linalg.lstsq(design, np.nan_to_num(stacked.subintegrations.T))[0]
+        amount, brightness, _ = np.linalg.lstsq(design, profiles.T)[0]
         bright = brightness > _FAINTEST
         marks.append(Points(number[bright], amount[bright] / brightness[bright], label, colour, size=4))
         decay = with_error(change.decay_pulses)

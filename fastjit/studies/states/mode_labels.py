@@ -98,7 +98,7 @@ def label_by_fluctuations(series: ShapeSeries, modes: Modes) -> Modes:
     return _converged(series, modes.scale, likelihood, transition, spacing)
 
 
-def _likelihood_of_means(series: ShapeSeries, shapes: NDArray[Any], covariance: NDArray[Any]) -> NDArray[np.float32]:
+def _likelihood_of_means(series: ShapeSeries, shapes: NDArray[Any], covariance: NDArray[Any]) -> NDArray[Any]:
     """(mode, row), from the few directions in which the modes differ."""
     to_white = whitener(covariance)
     _, _, directions = np.linalg.svd((shapes[1:] - shapes[0]) @ to_white, full_matrices=False)

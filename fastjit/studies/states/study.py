@@ -38,7 +38,7 @@ def find_states(pulses: Pulses, toas: PulseToas, components: Decomposition) -> S
         if aligned.were_unconnected(profiles):
             # No flag is heeded, since a pulse outside the usual window is itself taken for interference.
             found = classify(aligned.measured(pulses.pulse_number, pulses.usable), aligned.shape_scores(pulses.usable))
-            return dataclasses.replace(found, warnings=(_UNCONNECTED,))
+            return dataclasses.replace(found, aligned=True, warnings=(_UNCONNECTED,))
 
     measured = MeasuredRows(pulses.pulse_number, toas.brightness, toas.brightness_error, toas.snr)
     shapes = ShapeScores.of(components.principal, components.scores, toas.brightness, toas.noise, mean.profile)

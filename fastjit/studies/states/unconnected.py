@@ -27,7 +27,7 @@ _LEAST_JUMPS = 0.1  # of the steps; switches of mode and the returns of a drifti
 _SMEARING = 2  # by which the offsets may have widened the mean
 _MOST_LEFT = 0.1  # of the variation in shape, once aligned; real single pulses keep far more
 _COMPONENTS = 6  # a change shows in the first few, and the rest are single bad rows
-_HIGHEST_HARMONIC = 5  # times the pulse's rms harmonic; those above would add only noise to the components
+_HIGHEST_HARMONIC = 10  # times the pulse's rms harmonic; those above would add only noise to the components
 _REFINEMENTS = 2  # of the reference, from one row to the mean of all
 _ROUNDING = 1e-6  # of the brightness: what shifting in single precision leaves
 
