@@ -30,11 +30,17 @@ class Noise:
     window: OffPulse
     colour: NDArray[np.float64]  # (harmonic,); all ones unless the data show otherwise
     pooled: NDArray[np.float64] | None = None  # the colour of all rows together, where that is not a typical row's
+    pooled_unflagged: NDArray[np.float64] | None = None  # the same without the rows that hold interference, if any do
 
     @property
     def on_average(self) -> Noise:
         """For sums over rows, in which a few noisy ones count for more."""
         return self if self.pooled is None else Noise(self.window, self.pooled)
+
+    @property
+    def on_average_unflagged(self) -> Noise:
+        """For sums that leave out the rows with interference."""
+        return self.on_average if self.pooled_unflagged is None else Noise(self.window, self.pooled_unflagged)
 
     def power(self) -> NDArray[np.float64]:
         """The (harmonic,) power for σ = 1 in a profile whose off-pulse mean has been subtracted."""

@@ -118,6 +118,7 @@ def _align(cube: SummedCube, surveyed: Alignment | None, choices: Choices, scrat
     row_scores = RowScores.unknown(len(cube.usable))
     if detector:
         row_scores = score_rows(cube, detector.quiet, examined[0].joined())
+        sample = sample.with_unflagged_noise(row_scores.flagged)
     return _Aligned(
         sample.alignment,
         stretches,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fastjit.engine.plan import spread_rows
 from fastjit.errors import InputError
+from fastjit.profiles.noise import measure_noise
 from fastjit.profiles.template import Template
 from fastjit.pulses.alignment import Alignment, align, aligned_rows, refit_drift, time_sums
 from fastjit.pulses.choices import Choices
@@ -34,6 +35,16 @@ class Sample:
     def with_drift(self, drift: Drift) -> "Sample":
         """With a slightly better drift for the rest of the rows. Its own stay as they are."""
         return dataclasses.replace(self, alignment=dataclasses.replace(self.alignment, drift=drift))
+
+    def with_unflagged_noise(self, flagged: NDArray[np.bool_]) -> "Sample":
+        """With the colour of the noise also measured without the (row,) flagged rows of the observation."""
+        noise = self.alignment.noise
+        spoilt = flagged[self.rows]
+        if noise.pooled is None or not spoilt.any():
+            return self
+        colour = measure_noise(self.profiles[~spoilt], noise.window).on_average.colour
+        noise = dataclasses.replace(noise, pooled_unflagged=colour)
+        return dataclasses.replace(self, alignment=dataclasses.replace(self.alignment, noise=noise))
 
     def realigned(self, cube: SummedCube, drift: Drift) -> "Sample":
         """The same rows, read again and shifted by another drift."""

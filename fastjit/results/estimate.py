@@ -1,8 +1,10 @@
 """A measured number with its error, or the reason that there is none."""
 
+import copy
 import enum
 import html
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Self
 
 from fastjit.results.numbers import rounded
 
@@ -15,13 +17,24 @@ class Kind(enum.StrEnum):
     WITHDRAWN = "withdrawn"  # a number could be had, but something in the data would make it wrong
 
 
+class _WithUnit:
+    """The unit is no field of the dataclass, so that an estimate still unpacks as its value and error."""
+
+    unit: str = ""  #: empty for a pure number
+
+    def with_unit(self, unit: str) -> Self:
+        """A copy that names its unit. Nothing is converted."""
+        named = copy.copy(self)
+        object.__setattr__(named, "unit", unit)
+        return named
+
+
 @dataclass(frozen=True, repr=False)
-class Estimate:
-    """A value with an error of one standard deviation. The unit is empty for a pure number."""
+class Estimate(_WithUnit):
+    """A value with an error of one standard deviation."""
 
     value: float
     error: float
-    unit: str = field(default="", compare=False)
 
     def scaled(self, factor: float) -> "Estimate":
         """The same estimate in other units, which the caller must name."""
@@ -38,7 +51,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, repr=False)
-class Unsupported:
+class Unsupported(_WithUnit):
     """The data cannot support an estimate. It is false, so `if estimate:` tells the two apart."""
 
     reason: str
@@ -46,7 +59,6 @@ class Unsupported:
     upper_limit: float | None = None  #: in the estimate's unit
     lower_limit: float | None = None
     searched: tuple[float, float] | None = None  #: the range of values that the search covered
-    unit: str = field(default="", compare=False)
 
     def __bool__(self) -> bool:
         return False

@@ -1,4 +1,4 @@
-"""The base of every study's result."""
+"""The base of every study's result, and of the records within it."""
 
 from __future__ import annotations
 
@@ -19,10 +19,8 @@ _NO_WORDS: Mapping[str, str] = {}
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Result:
+class Record:
     """A frozen dataclass. Its declared fields are stored, and the others only pass to the studies that need it."""
-
-    warnings: tuple[str, ...] = ()
 
     title: ClassVar[str]  # of its section in the reference
     declared: ClassVar[dict[str, Declaration]] = {}  # by the field's name
@@ -40,7 +38,7 @@ class Result:
         for name, declaration in self.declared.items():
             content = getattr(self, name)
             if isinstance(declaration, Quantity) and isinstance(content, Estimate | Unsupported):
-                object.__setattr__(self, name, dataclasses.replace(content, unit=declaration.unit))
+                object.__setattr__(self, name, content.with_unit(declaration.unit))
 
     @classmethod
     def declarations(cls) -> list[Declaration]:
@@ -49,11 +47,11 @@ class Result:
 
     @classmethod
     def contents(
-        cls, result: Result | Unsupported | None, words: Mapping[str, str] = _NO_WORDS
+        cls, result: Record | Unsupported | None, words: Mapping[str, str] = _NO_WORDS
     ) -> Iterator[tuple[Declaration, Any]]:
         """Each declaration with what a result holds for it. An `Unsupported` stands for every field."""
         for name, declaration in cls.declared.items():
-            content = getattr(result, name) if isinstance(result, Result) else result
+            content = getattr(result, name) if isinstance(result, Record) else result
             if isinstance(declaration, Part):
                 yield from declaration.of.contents(content, declaration.words)
             else:
@@ -87,6 +85,12 @@ class Result:
                 yield name, _briefly(content, getattr(declaration, "unit", ""))
 
 
+class Result(Record):
+    """All that a study found."""
+
+    warnings: tuple[str, ...] = ()
+
+
 def _briefly(content: Any, unit: str) -> str:
     if isinstance(content, Estimate | Unsupported):
         return str(content)
@@ -94,7 +98,7 @@ def _briefly(content: Any, unit: str) -> str:
         return f"{content.shape} array" + (f", {unit}" if unit else "")
     if isinstance(content, float):
         return f"{plain(content)} {unit}".rstrip()
-    if isinstance(content, Result):
+    if isinstance(content, Record):
         return type(content).__name__
     if isinstance(content, tuple):
         return f"{len(content)} listed"

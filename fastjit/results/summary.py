@@ -55,7 +55,7 @@ def read_quantity(summary: Mapping[str, Any], declaration: Declaration) -> Any:
 
     if isinstance(content, dict) and declaration.is_estimate and content["value"] is not None:
         error = math.nan if content["error"] is None else content["error"]
-        return Estimate(content["value"], error, declaration.unit)
+        return Estimate(content["value"], error).with_unit(declaration.unit)
     if content is not None and not declaration.is_estimate:
         return content
     reason = summary.get("reasons", {}).get(name)
@@ -70,8 +70,7 @@ def read_quantity(summary: Mapping[str, Any], declaration: Declaration) -> Any:
         details.get("upper_limit"),
         details.get("lower_limit"),
         tuple(searched) if searched else None,
-        declaration.unit,
-    )
+    ).with_unit(declaration.unit)
 
 
 def cautions(summary: Mapping[str, Any]) -> list[str]:

@@ -1,5 +1,6 @@
 """Results in a notebook: indexing them, showing them, and plotting them in the user's style."""
 
+import dataclasses
 import pickle
 import zipfile
 from pathlib import Path
@@ -12,7 +13,8 @@ from matplotlib import pyplot
 
 import fastjit
 from fastjit import methods
-from fastjit.results.estimate import Kind
+from fastjit.results.estimate import Estimate, Kind
+from fastjit.studies.jitter_model.result import FittedComponent
 
 MODEL = fastjit.Model(
     [fastjit.Component(0.5, 0.02, modulation=0.5, jitter=0.3)],
@@ -128,3 +130,11 @@ def test_released_results_have_all_of_this(tmp_path):
     assert old["start_mjd"] is None and "do not hold" in old["drift_curvature"].reason
     assert "Jitter per pulse" in repr(old) and len(old.figures) >= 15
     assert old.plot("averaging").axes
+
+
+def test_an_estimate_with_a_unit_still_unpacks_as_value_and_error():
+    estimate = Estimate(2.0, 0.5).with_unit("s")
+    assert dataclasses.astuple(estimate) == (2.0, 0.5)
+    assert pickle.loads(pickle.dumps(estimate)).unit == "s"
+    component = FittedComponent(**dict.fromkeys(FittedComponent.declared, estimate))
+    assert list(vars(component)) == ["phase", "width", "amplitude", "modulation", "jitter"]

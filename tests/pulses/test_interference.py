@@ -310,6 +310,7 @@ def test_the_dropouts_of_b0626_are_no_nulls_or_modes(real, exclude_rfi):
     dropout = results["dropout_flag"].values
     assert all(dropout[first : first + 5].all() for first in (73, 201, 329, 457, 585)) and dropout.sum() < 60
     assert not (results.summary["null_fraction"] or {}).get("value") and results.summary["modes"] == 1
+    assert not results["jitter_per_pulse"]  # their steps of baseline would pass for jitter
 
 
 @pytest.fixture

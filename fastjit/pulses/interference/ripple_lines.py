@@ -13,7 +13,7 @@ from fastjit.pulses.interference.ripple_search import MAINS_TOLERANCE, mains_fre
 from fastjit.pulses.mean_pulse import MeanPulse
 from fastjit.results.declarations import estimate, value
 from fastjit.results.estimate import Estimate, Unsupported
-from fastjit.results.result import Result
+from fastjit.results.result import Record
 from fastjit.results.units import CYCLES, INPUT, NONE
 
 _NEIGHBOURS = np.array([-2, -1, 1, 2])  # harmonics; with an interpulse, only every second one is strong
@@ -23,7 +23,7 @@ _SIGNAL = 4.0  # times the noise, which is taken off each power so that noise ad
 _RULING_SHARE = 0.03  # of the profile's squared slope: a ripple with more moves the jitter by over its error
 
 
-class RippleLine(Result):
+class RippleLine(Record):
     """One line of ripple."""
 
     frequency: Estimate | Unsupported = estimate("frequency_hz", "Hz", "its frequency")

@@ -5,13 +5,13 @@ from numpy.typing import NDArray
 
 from fastjit.results.declarations import Shown, estimate, records, value, variable
 from fastjit.results.estimate import Estimate, Unsupported
-from fastjit.results.result import Result
+from fastjit.results.result import Record, Result
 from fastjit.results.units import CYCLES, MHZ, NONE, SECONDS
 
 _PAIRS = "subband subband_b"
 
 
-class JitterAtFrequency(Result):
+class JitterAtFrequency(Record):
     """One line of the table of jitter against frequency."""
 
     frequency: float = value("frequency_mhz", MHZ, "the subband's frequency")

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from fastjit.results.declarations import Shown, estimate, part, variable
 from fastjit.results.estimate import Estimate, Unsupported
-from fastjit.results.result import Result
+from fastjit.results.result import Record, Result
 from fastjit.results.units import CYCLES, NONE, PULSES
 from fastjit.studies.averaging.averages import TimedAverages
 
@@ -13,7 +13,7 @@ Curve = NDArray[np.float64]
 _SIZE = "pulses_averaged"
 
 
-class PowerLaw(Result):
+class PowerLaw(Record):
     """A power law in the number of pulses averaged. Without a break, its two slopes are the same."""
 
     low_slope: Estimate | Unsupported = estimate("{law}_low_slope", NONE, "the slope of `{of}` below any break")

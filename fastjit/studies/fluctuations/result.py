@@ -5,14 +5,14 @@ from numpy.typing import NDArray
 
 from fastjit.results.declarations import Shown, estimate, records, value, variable
 from fastjit.results.estimate import Estimate, Unsupported
-from fastjit.results.result import Result
+from fastjit.results.result import Record, Result
 from fastjit.results.units import CYCLES, INPUT_SQUARED, NONE, PULSES
 
 _FREQUENCY = "fluctuation_frequency"
 _PER_PULSE = "cycles per pulse"
 
 
-class PeriodicFeature(Result):
+class PeriodicFeature(Record):
     """A significant peak of the two-dimensional fluctuation spectrum."""
 
     p3: Estimate = estimate("period_pulses", PULSES, "its P3; if that wanders, the reciprocal of the mean of 1 / P3")

@@ -35,15 +35,15 @@ def describe_interference(pulses: Pulses) -> InterferenceFound:
 def _flag_warnings(pulses: Pulses) -> Iterator[str]:
     found = pulses.interference
     fate = "They are still in the results; --exclude-rfi leaves them out."
-    dropout_fate = "They do not count as nulls or modes, but are in the other results; --exclude-rfi leaves them out."
+    row_fate = "They count in neither the jitter nor the states, but do in the rest; --exclude-rfi leaves them out."
     if pulses.choices.exclude_rfi:
-        fate = dropout_fate = "They are left out."
+        fate = row_fate = "They are left out."
 
     rows = len(found.row_score)
     if count := np.sum(found.flagged & ~found.dropout):
-        yield f"{count} of {rows} rows hold interference. {fate}"
+        yield f"{count} of {rows} rows hold interference. {row_fate}"
     if count := np.sum(found.dropout):
-        yield f"{count} of {rows} rows lie in dropouts, where the noise falls with the pulse. {dropout_fate}"
+        yield f"{count} of {rows} rows lie in dropouts, where the noise falls with the pulse. {row_fate}"
     if count := np.sum(found.channel_score > 1):
         yield f"{count} of {len(found.channel_score)} channels hold interference. {fate}"
 

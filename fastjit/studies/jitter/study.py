@@ -45,11 +45,11 @@ def measure_jitter(
     pulses: Pulses, toas: PulseToas, components: Decomposition, states: States, band: SubbandComparison
 ) -> Jitter:
     frequency = pulses.plan.band and sum(pulses.plan.band) / 2
-    known = np.isfinite(toas.linear_toa + toas.linear_toa_error)
+    known = np.isfinite(toas.linear_toa + toas.linear_toa_error) & ~pulses.interference.flagged
     if not known.any():
         return Jitter(per_pulse=NO_PULSE, one_hour=NO_PULSE, radiometer=np.nan, block=1, frequency=frequency)
 
-    emitting = (states.state != 0) & ~pulses.interference.flagged
+    emitting = states.state != 0
     gain = slow_gain(toas.brightness[known], toas.brightness_error[known], emitting[known], pulses.pulses_per_row)
     rows = FirstOrderToas(
         toa=toas.linear_toa[known],
@@ -82,7 +82,7 @@ def _chromatic_response(pulses: Pulses, band: SubbandComparison, centre: float |
 
 def _noise_error(mean: MeanPulse) -> float:
     """The fractional error of the radiometer variance."""
-    noise = mean.noise.on_average
+    noise = mean.noise.on_average_unflagged
     if noise.window.clean and (noise.colour == 1).all():
         return 0.0
     added = max(1 - noise.inflation(mean.shape, 1) ** -2, 0)

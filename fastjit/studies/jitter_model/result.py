@@ -6,13 +6,13 @@ from numpy.typing import NDArray
 from fastjit.model.model import Model
 from fastjit.results.declarations import Shown, estimate, file, records, value, variable
 from fastjit.results.estimate import Estimate, Unsupported
-from fastjit.results.result import Result
+from fastjit.results.result import Record, Result
 from fastjit.results.units import CYCLES, INPUT, NONE
 
 FALSE_ALARM = 0.001  # of saying that a true model does not fit
 
 
-class FittedComponent(Result):
+class FittedComponent(Record):
     """The fields of a `Component`, with their errors."""
 
     phase: Estimate = estimate("phase", CYCLES, "its centre")

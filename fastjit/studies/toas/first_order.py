@@ -38,7 +38,7 @@ class FirstOrderFilters:
             toa=toa,
             weight=-shifted(slope, derivative=1) / curvature,
             brightness_error=float(np.linalg.norm(brightness)) * mean.noise.inflation(mean.shape, 0),
-            toa_error=float(np.linalg.norm(toa)) * mean.noise.on_average.inflation(mean.shape, 1),
+            toa_error=float(np.linalg.norm(toa)) * mean.noise.on_average_unflagged.inflation(mean.shape, 1),
         )
 
     def apply(self, profiles: NDArray[Any]) -> NDArray[np.float64]:
