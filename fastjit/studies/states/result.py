@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from fastjit.results.declarations import estimate, records, value, variable
 from fastjit.results.estimate import Estimate, Unsupported
-from fastjit.results.result import Result
+from fastjit.results.result import Record, Result
 from fastjit.results.units import CYCLES, INPUT, NONE, PULSES
 
 
-class ShapeChange(Result):
+class ShapeChange(Record):
     """An abrupt change of the pulse's shape."""
 
     pulse: Estimate = estimate("pulse", NONE, "the number of the first changed pulse")
