@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.formats.core.cube import Calibration, Cube, Shape, cut, length, reused_buffer, within
-from fastjit.formats.core.observation import SECONDS_PER_DAY, Header, Observation, Rows, dispersion_delay
+from fastjit.formats.core.dispersion import dispersion_delay
+from fastjit.formats.core.metadata import Header, Rows
+from fastjit.formats.core.observation import SECONDS_PER_DAY, Observation
 from fastjit.model.emission import emission, scintillation, self_noise
 from fastjit.model.interference import add_interference, drop_out
 from fastjit.model.model import Model

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from fastjit.engine.plan import Plan
 from fastjit.engine.runner import Runner, cube_task
 from fastjit.formats.core.cube import Cube, within
-from fastjit.formats.core.observation import SECONDS_PER_DAY, Header
+from fastjit.formats.core.metadata import Header
+from fastjit.formats.core.observation import SECONDS_PER_DAY
 from fastjit.formats.core.slabs import read_slabs
 from fastjit.formats.opening import open_observation
 from fastjit.formats.search.series import Series, UnfoldedError

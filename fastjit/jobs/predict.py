@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.formats.core.observation import dispersion_delay
+from fastjit.formats.core.dispersion import dispersion_delay
 from fastjit.formats.model_file import as_model
 from fastjit.model.components import require
 from fastjit.model.effects import Ripple

@@ -14,7 +14,8 @@ from fastjit.engine.scrunching import Scruncher
 from fastjit.formats.core.blocks import Block, Request
 from fastjit.formats.core.cube import Cube, within
 from fastjit.formats.core.dispersion import dispersion_delay
-from fastjit.formats.core.observation import SECONDS_PER_DAY, Header, Rows
+from fastjit.formats.core.metadata import Header, Rows
+from fastjit.formats.core.observation import SECONDS_PER_DAY
 from fastjit.formats.outputs.tim import TOA, TimLines
 from fastjit.profiles.arrays import wrap
 from fastjit.profiles.portrait import ChannelTemplates, runs_within

@@ -21,7 +21,8 @@ from fastjit.engine.runner import Progress, Runner, cube_task, task
 from fastjit.errors import InputError
 from fastjit.formats.core.blocks import Request
 from fastjit.formats.core.cube import cut, length
-from fastjit.formats.core.observation import SECONDS_PER_DAY, Header, Observation
+from fastjit.formats.core.metadata import Header
+from fastjit.formats.core.observation import SECONDS_PER_DAY, Observation
 from fastjit.formats.core.sources import sources_of
 from fastjit.formats.core.watching import unchanged
 from fastjit.formats.opening import open_observation

@@ -20,7 +20,8 @@ from fastjit.errors import InputError
 from fastjit.formats.archives.ordering import pulse_numbers, seconds_after
 from fastjit.formats.core.cube import Calibration, Cube, Shape, length, reused_buffer, within
 from fastjit.formats.core.dispersion import dispersion_delay
-from fastjit.formats.core.observation import SECONDS_PER_DAY, Header, Observation, Rows
+from fastjit.formats.core.metadata import Header, Rows
+from fastjit.formats.core.observation import SECONDS_PER_DAY, Observation
 
 _ABSENT = -1
 _LEAST_ROTATION = 1e-4  # bins; less is the rounding of the epochs

@@ -5,7 +5,8 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.formats.core.observation import EARLIEST_MJD, SECONDS_PER_DAY, Rows
+from fastjit.formats.core.metadata import Rows
+from fastjit.formats.core.observation import EARLIEST_MJD, SECONDS_PER_DAY
 
 
 def seconds_after(rows: Rows, origin: Rows) -> NDArray[np.float64]:

@@ -15,7 +15,8 @@ from fastjit.formats.archives.psrfits_file import PsrfitsFile, scan_file
 from fastjit.formats.archives.strays import without_templates
 from fastjit.formats.core.dispersion import SLIVER, dispersion_delay
 from fastjit.formats.core.files import read_ahead
-from fastjit.formats.core.observation import Header, Observation, Rows
+from fastjit.formats.core.metadata import Header, Rows
+from fastjit.formats.core.observation import Observation
 
 _FILES_AHEAD = 32  # whose headers the disk fetches while one is parsed
 _HEADER_BYTES = 2**16

@@ -14,7 +14,8 @@ from fastjit.formats.archives.history import History, read_history
 from fastjit.formats.archives.psrfits_times import read_rows
 from fastjit.formats.core.cube import Shape
 from fastjit.formats.core.files import open_input
-from fastjit.formats.core.observation import Header, Rows, check_period_and_dm
+from fastjit.formats.core.metadata import Header, Rows
+from fastjit.formats.core.observation import check_period_and_dm
 from fastjit.formats.core.sources import Source
 from fastjit.formats.core.stamps import TEMPLATE
 from fastjit.limits import check_channels

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 from fastjit.formats.archives.fits import Cards, Units, parse_rows, read_row_bytes
-from fastjit.formats.core.observation import SECONDS_PER_DAY, Rows
+from fastjit.formats.core.metadata import Rows
+from fastjit.formats.core.observation import SECONDS_PER_DAY
 from fastjit.formats.core.predictors import Segment, chebyshev_segments, polyco_segments, predict
 from fastjit.limits import MAX_SMALL_TEXT_BYTES
 

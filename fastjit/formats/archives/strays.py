@@ -4,7 +4,7 @@ import numpy as np
 
 from fastjit.formats.archives.ordering import seconds_after
 from fastjit.formats.archives.psrfits_file import PsrfitsFile
-from fastjit.formats.core.observation import Rows
+from fastjit.formats.core.metadata import Rows
 
 _TEMPLATE_SUFFIXES = (".std", ".sm", ".tmpl", ".template")  # of paas, psrsmooth and custom
 _LEAST_SUM = 2.5  # rows; a file may be somewhat longer than its neighbours and still be one of them

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 from fastjit.formats.core.cube import Calibration, Cube, Shape, length, within
-from fastjit.formats.core.observation import Header, Observation, Rows
+from fastjit.formats.core.metadata import Header, Rows
+from fastjit.formats.core.observation import Observation
 from fastjit.naming import Axis
 
 DIMENSIONS = tuple(axis.value for axis in Axis)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import uuid
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dask
 import dask.array
@@ -13,16 +13,14 @@ from numpy.typing import NDArray
 
 from fastjit.formats.core.blocks import Block, Request
 from fastjit.formats.core.cube import cut, length
-
-if TYPE_CHECKING:
-    from fastjit.formats.core.observation import Observation
+from fastjit.formats.core.recording import Recording
 
 _SLABS_A_CHUNK = 8  # Dask works best with chunks of tens of megabytes
 _ROW_UNITS = {"period": "s", "duration": "s", "epoch_day": "MJD", "epoch_seconds": "s"}
 _HEADER_FIELDS = ("source", "telescope", "frontend", "backend", "dm", "channel_width", "backend_delay", "gate")
 
 
-def as_data_array(observation: Observation) -> xarray.DataArray:
+def as_data_array(observation: Recording) -> xarray.DataArray:
     slab_rows, slab_channels = observation.cube.slab_shape
     rows = cut(slice(0, observation.pulses), slab_rows * _SLABS_A_CHUNK)
     channels = cut(slice(0, observation.channels), slab_channels)
@@ -40,7 +38,7 @@ def as_data_array(observation: Observation) -> xarray.DataArray:
     return array
 
 
-def _coordinates(observation: Observation) -> dict[str, Any]:
+def _coordinates(observation: Recording) -> dict[str, Any]:
     width = observation.header.gate / observation.bins
     phase = width * np.arange(observation.bins)
     number = observation.rows.pulse_number
@@ -58,7 +56,7 @@ def _coordinates(observation: Observation) -> dict[str, Any]:
     return coordinates
 
 
-def _attributes(observation: Observation) -> dict[str, Any]:
+def _attributes(observation: Recording) -> dict[str, Any]:
     header = observation.header
     attributes = {name: getattr(header, name) for name in _HEADER_FIELDS}
     attributes["reference_frequency"] = observation.reference_frequency
@@ -68,7 +66,7 @@ def _attributes(observation: Observation) -> dict[str, Any]:
     return {name: value for name, value in attributes.items() if value is not None}
 
 
-def _block(observation: Observation, block_info: Any) -> tuple[Block, NDArray[np.float64]]:
+def _block(observation: Recording, block_info: Any) -> tuple[Block, NDArray[np.float64]]:
     """The block that Dask asks for, and its weights."""
     rows, channels = (slice(*ends) for ends in block_info[None]["array-location"][:2])
     block = Block(Request.of(observation, rows, channels), observation.cube)
@@ -76,11 +74,11 @@ def _block(observation: Observation, block_info: Any) -> tuple[Block, NDArray[np
     return block, np.where(usable, block.weight, 0).astype(np.float64)
 
 
-def _weights(observation: Observation, block_info: Any = None) -> NDArray[np.float64]:
+def _weights(observation: Recording, block_info: Any = None) -> NDArray[np.float64]:
     return _block(observation, block_info)[1]
 
 
-def _values(observation: Observation, block_info: Any = None) -> NDArray[Any]:
+def _values(observation: Recording, block_info: Any = None) -> NDArray[Any]:
     block, weight = _block(observation, block_info)
     values = np.empty((*weight.shape, block.bins), block_info[None]["dtype"])
     harmonics = np.arange(block.bins // 2 + 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,9 @@ from fastjit.formats.core.cube import Cube, length, within
 from fastjit.formats.core.dispersion import dispersion_delay, in_gates
 from fastjit.formats.core.intensity import read_intensity
 from fastjit.formats.core.metadata import Header
+from fastjit.formats.core.recording import Recording
 from fastjit.formats.core.rotations import Splicer, rows_needed
 from fastjit.formats.core.slabs import read_slabs
-
-if TYPE_CHECKING:
-    from fastjit.formats.core.observation import Observation
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class Request:
     partial: NDArray[np.bool_]
 
     @classmethod
-    def of(cls, observation: Observation, rows: slice, channels: slice) -> Request:
+    def of(cls, observation: Recording, rows: slice, channels: slice) -> Request:
         number, lag = observation.rows.pulse_number, None if observation.lag is None else observation.lag[channels]
         if observation.row_start:
             lag = (np.zeros(length(channels), np.int64) if lag is None else lag) + observation.row_start

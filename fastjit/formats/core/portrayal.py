@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import html
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastjit.formats.core.recording import Recording
 from fastjit.wording import counted
 
-if TYPE_CHECKING:
-    from fastjit.formats.core.observation import Observation
 
-
-def as_line(observation: Observation) -> str:
+def as_line(observation: Recording) -> str:
     facts = _facts(observation)
     shown = [facts[name] for name in ("size", "source", "frequency") if name in facts]
     if "period" in facts:
@@ -22,7 +19,7 @@ def as_line(observation: Observation) -> str:
     return "".join(character if character.isprintable() else "?" for character in line)
 
 
-def as_html(observation: Observation) -> str:
+def as_html(observation: Recording) -> str:
     notes = (*observation.remarks, *observation.rotation_remarks)
     pairs = [*_facts(observation).items(), *(("warning", note) for note in notes)]
     left = 'style="text-align:left"'
@@ -30,7 +27,7 @@ def as_html(observation: Observation) -> str:
     return f"<table><caption {left}>Observation {html.escape(observation.name)}</caption>{''.join(lines)}</table>"
 
 
-def _facts(observation: Observation) -> dict[str, str]:
+def _facts(observation: Recording) -> dict[str, str]:
     """What is known, in words."""
     header = observation.header
     sizes = counted(observation.pulses, "row"), counted(observation.channels, "channel"), f"{observation.bins} bins"

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.formats.core.observation import EARLIEST_MJD, Header
+from fastjit.formats.core.metadata import Header
+from fastjit.formats.core.observation import EARLIEST_MJD
 from fastjit.formats.core.stamps import TEMPLATE
 from fastjit.version import __version__
 

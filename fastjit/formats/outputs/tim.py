@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.formats.core.observation import SECONDS_PER_DAY, Header
+from fastjit.formats.core.metadata import Header
+from fastjit.formats.core.observation import SECONDS_PER_DAY
 from fastjit.formats.outputs.sites import UNKNOWN
 
 FIRST_LINE = b"FORMAT 1\n"

@@ -11,7 +11,8 @@ from fastjit.errors import InputError
 from fastjit.formats.core.cube import Shape
 from fastjit.formats.core.dispersion import dispersion_delay, lag_in_bins
 from fastjit.formats.core.leap_seconds import next_leap_second
-from fastjit.formats.core.observation import EARLIEST_MJD, SECONDS_PER_DAY, Observation, Rows, check_period_and_dm
+from fastjit.formats.core.metadata import Rows
+from fastjit.formats.core.observation import EARLIEST_MJD, SECONDS_PER_DAY, Observation, check_period_and_dm
 from fastjit.formats.search.first_look import LOOK_BINS, Look
 from fastjit.formats.search.folded import FoldedCube
 from fastjit.formats.search.polyco_file import read_predictor

@@ -9,7 +9,8 @@ import numpy as np
 
 from fastjit.errors import InputError
 from fastjit.formats.core.decoding import read_text
-from fastjit.formats.core.observation import SECONDS_PER_DAY, Header
+from fastjit.formats.core.metadata import Header
+from fastjit.formats.core.observation import SECONDS_PER_DAY
 from fastjit.formats.search.packing import Packing
 from fastjit.formats.search.series import BARYCENTRE, Series, Stretch
 from fastjit.formats.search.value_types import check_value_type

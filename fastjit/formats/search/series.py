@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fastjit.errors import InputError
 from fastjit.formats.core.files import open_input
-from fastjit.formats.core.observation import Header
+from fastjit.formats.core.metadata import Header
 from fastjit.formats.core.sources import Source
 from fastjit.formats.search.packing import Packing
 from fastjit.limits import check_channels

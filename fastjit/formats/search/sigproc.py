@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.errors import InputError
-from fastjit.formats.core.observation import SECONDS_PER_DAY, Header
+from fastjit.formats.core.metadata import Header
+from fastjit.formats.core.observation import SECONDS_PER_DAY
 from fastjit.formats.search.packing import BITS, Packing, Sign, value_type
 from fastjit.formats.search.series import BARYCENTRE, Series, Stretch
 from fastjit.formats.search.sigproc_header import SigprocHeader, read_sigproc_header

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from fastjit.errors import InputError
 from fastjit.formats.core.arrays import DIMENSIONS, ArrayCube, lazy_data
 from fastjit.formats.core.cube import Calibration, Cube, Shape, length
-from fastjit.formats.core.observation import Header, Observation, Rows
+from fastjit.formats.core.metadata import Header, Rows
+from fastjit.formats.core.observation import Observation
 from fastjit.formats.core.stamps import PULSES, check_stamp
 from fastjit.formats.stores.chunks import ChunkedArray, Folder
 from fastjit.formats.stores.plain_zarr import dimensions_of
