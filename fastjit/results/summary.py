@@ -1,5 +1,6 @@
 """summary.json: making it from results, and reading declared quantities back from one of any age."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastjit.results.declarations import Declaration, Quantity, Records
-from fastjit.results.estimate import Estimate, Kind, Unsupported
+from fastjit.results.estimate import Estimate, Kind, Unsupported, none_found
 
 _NOT_HELD = "these results do not hold it"
 
@@ -48,9 +49,7 @@ def read_quantity(summary: Mapping[str, Any], declaration: Declaration) -> Any:
     name = declaration.name
     content = summary.get(name)
     if isinstance(declaration, Records):
-        return tuple(
-            declaration.of.lazy(lambda field, entry=entry: read_quantity(entry, field)) for entry in content or ()
-        )
+        return tuple(declaration.of.lazy(functools.partial(_read_field, entry)) for entry in content or ())
     assert isinstance(declaration, Quantity)
 
     if isinstance(content, dict) and declaration.is_estimate and content["value"] is not None:
@@ -71,6 +70,14 @@ def read_quantity(summary: Mapping[str, Any], declaration: Declaration) -> Any:
         details.get("lower_limit"),
         tuple(searched) if searched else None,
     ).with_unit(declaration.unit)
+
+
+def _read_field(entry: Mapping[str, Any], declaration: Declaration) -> Any:
+    """A record holds no reasons: one of its estimates is null where the data did not show it."""
+    content = read_quantity(entry, declaration)
+    if isinstance(content, Unsupported) and declaration.name in entry:
+        return none_found("the data do not show it").with_unit(content.unit)
+    return content
 
 
 def cautions(summary: Mapping[str, Any]) -> list[str]:

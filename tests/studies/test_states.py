@@ -383,6 +383,12 @@ def test_j1713_changes_once(real, prepared):
     assert 5 < change.decay_pulses.value < 30  # epochs, which are about 12 days apart after the change
 
 
+def test_the_offsets_between_epochs_are_no_jitter(real):
+    results = fastjit.analyze(real / "epochs/J1713+0747_E_iquv.npy")
+    for name in ("jitter_per_pulse", "equad"):
+        assert "not connected in phase" in results[name].reason
+
+
 @pytest.mark.parametrize("other", ["tilted", "later", "drifting"])
 def test_real_pulses_that_alternate_with_altered_ones(real, other):
     rng = np.random.default_rng(28)

@@ -4,9 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.results.declarations import estimate, records, value, variable
-from fastjit.results.estimate import Estimate, Unsupported
+from fastjit.results.estimate import Estimate, Unsupported, withdrawn
 from fastjit.results.result import Record, Result
 from fastjit.results.units import CYCLES, INPUT, NONE, PULSES
+
+UNCONNECTED = withdrawn("the rows are not connected in phase, so their offsets are not the pulsar's")
 
 
 class ShapeChange(Record):

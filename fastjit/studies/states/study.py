@@ -22,7 +22,7 @@ from fastjit.studies.toas.result import PulseToas
 
 _UNCONNECTED = (
     "The rows are not connected in phase, so each was aligned before the search for modes and changes of shape. "
-    "All other results take the rows as they lie."
+    "The jitter and the noise parameters are withdrawn, and the other results take the rows as they lie."
 )
 
 
