@@ -21,6 +21,7 @@ from fastjit.studies.noise_model.study import fit_noise_parameters
 from fastjit.studies.observation.study import describe_mean, describe_observation
 from fastjit.studies.snr.study import scatter_against_snr
 from fastjit.studies.stack.study import stack_pulses
+from fastjit.studies.states.connection import check_connection
 from fastjit.studies.states.study import find_states, profile_states
 from fastjit.studies.study import Study
 from fastjit.studies.subbands.study import time_subbands
@@ -42,6 +43,7 @@ STUDIES: tuple[Study, ...] = (
     compare_subbands,
     compare_channels,
     measure_dispersion,
+    check_connection,
     find_states,
     profile_states,
     principal_components,

@@ -16,7 +16,8 @@ from fastjit.studies.components.result import Decomposition
 from fastjit.studies.jitter.gain import slow_gain
 from fastjit.studies.jitter.limit import FirstOrderToas, large_n_limit
 from fastjit.studies.jitter.result import Jitter
-from fastjit.studies.states.result import UNCONNECTED, States
+from fastjit.studies.states.connection import Connection
+from fastjit.studies.states.result import States
 from fastjit.studies.study import Topic, study
 from fastjit.studies.toas.first_order import FirstOrderFilters
 from fastjit.studies.toas.hour import in_one_hour
@@ -42,7 +43,12 @@ def _findings(source: Source) -> Iterator[Finding]:
 
 @study(Jitter, Topic.JITTER, findings=_findings)
 def measure_jitter(
-    pulses: Pulses, toas: PulseToas, components: Decomposition, states: States, band: SubbandComparison
+    pulses: Pulses,
+    toas: PulseToas,
+    components: Decomposition,
+    states: States,
+    band: SubbandComparison,
+    connection: Connection,
 ) -> Jitter:
     frequency = pulses.plan.band and sum(pulses.plan.band) / 2
     known = np.isfinite(toas.linear_toa + toas.linear_toa_error) & ~pulses.interference.flagged
@@ -60,8 +66,7 @@ def measure_jitter(
     )
     scale_error = _template_error(rows, components.scores[known], components.components, pulses.mean)
     limit = large_n_limit(rows, pulses.pulses_per_row, _noise_error(pulses.mean), scale_error)
-    veto = UNCONNECTED if states.aligned else pulses.veto
-    per_pulse = limit.jitter if veto is None else veto
+    per_pulse = limit.jitter if connection.veto is None else connection.veto
     return Jitter(
         per_pulse=per_pulse,
         one_hour=in_one_hour(per_pulse, pulses.observation),

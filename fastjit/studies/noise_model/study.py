@@ -12,7 +12,7 @@ from fastjit.results.estimate import Unsupported
 from fastjit.studies.noise_model.par_file import noise_par_text
 from fastjit.studies.noise_model.result import NoiseParameters
 from fastjit.studies.noise_model.selection import fit_noise_model
-from fastjit.studies.states.result import UNCONNECTED, States
+from fastjit.studies.states.connection import Connection
 from fastjit.studies.study import Topic, study
 from fastjit.studies.subbands.result import SubbandToas
 from fastjit.wording import counted
@@ -32,9 +32,8 @@ def _findings(source: Source) -> Iterator[Finding]:
 
 
 @study(NoiseParameters, Topic.BAND, findings=_findings)
-def fit_noise_parameters(pulses: Pulses, subbands: SubbandToas, states: States) -> NoiseParameters:
-    veto = UNCONNECTED if states.aligned else pulses.veto
-    if veto is not None:
+def fit_noise_parameters(pulses: Pulses, subbands: SubbandToas, connection: Connection) -> NoiseParameters:
+    if (veto := connection.veto) is not None:
         return NoiseParameters(efac=veto, equad=veto, ecorr=veto)
     error = np.where(subbands.steady_error > _LEAST_ERROR, subbands.steady_error, np.nan)
     model = fit_noise_model(subbands.residuals, error)

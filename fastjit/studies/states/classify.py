@@ -134,7 +134,6 @@ def _one_state(known: NDArray[np.bool_], reason: str) -> States:
         dwell_pulses=vector,
         dwell_error=vector,
         mode_scale=0,
-        aligned=False,
         changes=(),
     )
 
@@ -175,6 +174,5 @@ def _combine(
         dwell_pulses=transitions.dwell[order] * pulses_per_row,
         dwell_error=transitions.dwell_error[order] * pulses_per_row,
         mode_scale=modes.scale if modes else 0,
-        aligned=False,
         changes=changes,
     )

@@ -14,6 +14,7 @@ from fastjit.results.estimate import Estimate, Unsupported
 from fastjit.results.numbers import rounded
 from fastjit.studies.energies.result import Energies
 from fastjit.studies.stack.result import PulseStack
+from fastjit.studies.states.connection import Connection
 from fastjit.studies.states.result import StateProfiles, States
 from fastjit.studies.states.unconnected import AlignedRows
 from fastjit.studies.study import figure
@@ -107,7 +108,7 @@ def changes(source: Source) -> Figure | Unsupported:
     number = source.observation.pulse_number[stacked.subintegration_row]
     profiles = np.nan_to_num(stacked.subintegrations)
     peak = source.peak
-    if found.aligned:
+    if source.of(Connection).unconnected:
         filled = np.ptp(profiles, axis=1) > 0
         profiles[filled] = AlignedRows.of(profiles[filled]).profiles
         mean = profiles[filled].mean(axis=0)

@@ -4,11 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.results.declarations import estimate, records, value, variable
-from fastjit.results.estimate import Estimate, Unsupported, withdrawn
+from fastjit.results.estimate import Estimate, Unsupported
 from fastjit.results.result import Record, Result
 from fastjit.results.units import CYCLES, INPUT, NONE, PULSES
-
-UNCONNECTED = withdrawn("the rows are not connected in phase, so their offsets are not the pulsar's")
 
 
 class ShapeChange(Record):
@@ -37,9 +35,6 @@ class States(Result, title="Nulls, modes and changes"):
     modes: int = value("modes", NONE, "how many shapes the pulsar switches between; 0 if no pulse shows", label="Modes")
     searched_modes: bool | None = value("modes_searched", NONE, "whether the rows were enough to look for modes")
     mode_scale: int = value("mode_scale_rows", NONE, "the rows that were averaged to see the modes; 0 without modes")
-    aligned: bool | None = value(
-        "states_rows_aligned", NONE, "whether each row was aligned first, because they are not connected in phase"
-    )
     changes: tuple[ShapeChange, ...] = records("shape_changes", ShapeChange, "each abrupt change of shape")
 
     state: NDArray[np.int8] = variable(

@@ -13,10 +13,10 @@ from fastjit.pulses.stretches import Stretch, sum_by_label
 from fastjit.pulses.sweeps import Rowwise
 from fastjit.studies.components.result import Decomposition
 from fastjit.studies.states import figures
-from fastjit.studies.states.classify import FEWEST_ROWS, MeasuredRows, classify_rows
+from fastjit.studies.states.classify import MeasuredRows, classify_rows
+from fastjit.studies.states.connection import Connection
 from fastjit.studies.states.result import StateProfiles, States
 from fastjit.studies.states.shape_scores import ShapeScores
-from fastjit.studies.states.unconnected import MOST_SAMPLES, AlignedRows, may_be_unconnected
 from fastjit.studies.study import Sweeping, Topic, study
 from fastjit.studies.toas.result import PulseToas
 
@@ -27,26 +27,18 @@ _UNCONNECTED = (
 
 
 @study(States, Topic.VARIABILITY, [figures.states, figures.changes], figures.findings)
-def find_states(pulses: Pulses, toas: PulseToas, components: Decomposition) -> Sweeping[States]:
+def find_states(pulses: Pulses, toas: PulseToas, components: Decomposition, connection: Connection) -> States:
     mean = pulses.mean
     classify = functools.partial(classify_rows, pulses_per_row=pulses.pulses_per_row)
 
-    few = mean.rows * pulses.observation.bins <= MOST_SAMPLES
-    if few and mean.rows >= FEWEST_ROWS and may_be_unconnected(toas.residual, toas.snr, mean.shape):
-        profiles = (yield from pulses.sweep(_profiles)).joined()
-        aligned = AlignedRows.of(profiles)
-        if aligned.were_unconnected(profiles):
-            # No flag is heeded, since a pulse outside the usual window is itself taken for interference.
-            found = classify(aligned.measured(pulses.pulse_number, pulses.usable), aligned.shape_scores(pulses.usable))
-            return dataclasses.replace(found, aligned=True, warnings=(_UNCONNECTED,))
+    if (aligned := connection.aligned_rows) is not None:
+        # No flag is heeded, since a pulse outside the usual window is itself taken for interference.
+        found = classify(aligned.measured(pulses.pulse_number, pulses.usable), aligned.shape_scores(pulses.usable))
+        return dataclasses.replace(found, warnings=(_UNCONNECTED,))
 
     measured = MeasuredRows(pulses.pulse_number, toas.brightness, toas.brightness_error, toas.snr)
     shapes = ShapeScores.of(components.principal, components.scores, toas.brightness, toas.noise, mean.profile)
     return classify(measured, shapes, flagged=pulses.interference.flagged, least_snr=mean.least_snr)
-
-
-def _profiles(stretch: Stretch) -> Rowwise[NDArray[np.float32]]:
-    return Rowwise.of(stretch.profiles)
 
 
 @study(StateProfiles, Topic.VARIABILITY)

@@ -88,7 +88,7 @@ def test_the_current_client_is_used_and_only_summaries_travel(vela, vela_results
         assert same_results(fastjit.analyze(held), fastjit.analyze(cube, threads=1))
 
 
-@pytest.mark.parametrize(("stage", "saved"), [("Reading the cube", True), ("Summing pulses", False)])
+@pytest.mark.parametrize(("stage", "saved"), [("Reading the cube", True), ("Measuring pulses", False)])
 def test_a_killed_worker_changes_nothing(vela, vela_results, scheduler, stage, saved, tmp_path):
     with (
         dask_process("worker", scheduler, "--nthreads", 1, "--no-nanny") as victim,
