@@ -16,11 +16,10 @@ def observed(pulsar, pulses_per_row):
     coordinates = {
         "frequency": ("channel", pulsar.frequency),
         "pulse_number": ("pulse", np.arange(rows) * pulses_per_row),
+        "duration": ("pulse", np.full(rows, 0.005 * pulses_per_row), {"units": "s"}),
     }
     cube = xarray.DataArray(pulsar.profiles.astype(np.float32), coordinates, ("pulse", "channel", "bin"))
-    observation = fastjit.open(cube, period=0.005)
-    observation.rows.__dict__["duration"] = np.full(rows, 0.005 * pulses_per_row)
-    return fastjit.open(observation, period=0.005)
+    return fastjit.open(cube, period=0.005)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -43,7 +42,7 @@ def test_only_the_pulsar_shows(pulses_per_row, index, options, seed):
     assert abs(pulls([results["ecorr"]], truth / np.sqrt(results["group_pulses"]))) < 3
     assert results["modes"] == 1 and not results["shape_changes"] and not results["decorrelation_mhz"]
 
-    in_an_hour = pulsar.channel_jitter * np.sqrt(pulses_per_row) * 0.005 * np.sqrt(0.005 / 3600)
+    in_an_hour = pulsar.channel_jitter * drawn / pulsar.jitter * 0.005 * np.sqrt(0.005 / 3600)
     table = results["jitter_by_frequency"]
     assert [line.frequency for line in table] == pulsar.frequency.tolist()
     for line, expected in zip(table, in_an_hour, strict=True):

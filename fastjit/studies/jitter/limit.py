@@ -56,7 +56,7 @@ def large_n_limit(rows: FirstOrderToas, pulses_per_row: float, noise_error: floa
     error = np.linalg.norm([found.error, tails, noise_error * noise, scale_error * max(excess, 0)])
 
     # Whether there is any jitter is judged against what noise alone would give: χ², which a cube root makes normal.
-    spread = np.hypot(np.sqrt(2 / found.freedom), noise_error)
+    spread = np.hypot(found.error / found.power if found.power else 0, noise_error)
     least = max(noise * ((1 + _SIGNIFICANT * spread / 3) ** 3 - 1), _ROUNDING**2 * np.mean(response**2))
     if not excess > least:
         limit = float(np.sqrt((max(excess, 0) + max(least, 3 * error)) * to_cycles_squared))
