@@ -197,3 +197,19 @@ def test_an_interpulse_half_a_turn_away(height, m):
     assert abs(summary["drift_per_pulse"]["value"] - 1.1e-3) < 4 * summary["drift_per_pulse"]["error"] < 1e-6
     assert summary["jitter_per_pulse"]["value"] == pytest.approx(truth, rel=0.08) and summary["rfi_rows"] == 0
     assert summary["equad"]["value"] == pytest.approx(truth / 6, rel=0.4)
+
+
+def test_what_subpulses_leave_in_the_mean_is_no_part_of_the_template():
+    rng = default_rng(0)
+    phase = np.arange(128) / 128
+    envelope = np.exp(-0.5 * ((phase - 0.5) / 0.035) ** 2)
+    ratios = []
+    for _ in range(6):
+        drift_phase = np.cumsum(1 / 35 + 0.02 * rng.normal(size=1024))
+        subpulses = 1 + np.cos(2 * np.pi * (phase / 0.04 + drift_phase[:, None]))
+        shifts = 0.004 * rng.normal(size=(1024, 1))
+        moved = np.exp(-0.5 * ((phase - 0.5 - shifts) / 0.035) ** 2)
+        data = moved * subpulses + 0.02 * rng.normal(size=subpulses.shape)
+        with_truth = methods.measure_jitter(data, template=envelope).per_pulse
+        ratios.append(methods.measure_jitter(data).per_pulse.value / with_truth.value)
+    assert ratios == pytest.approx(np.ones(6), abs=0.05)

@@ -42,7 +42,7 @@ class _Fits:
 @study(PulseToas, Topic.PULSES)
 def time_rows(pulses: Pulses) -> Sweeping[PulseToas]:
     mean = pulses.mean
-    filters = FirstOrderFilters.of(mean)
+    filters = FirstOrderFilters.of(mean, pulses.sums)
     pattern = pulses.scintillation.pattern if pulses.scintillation else None
     amounts = [pattern.amounts] if pattern else []
     without_rows = pattern.for_rows(np.arange(0)) if pattern else None
