@@ -213,3 +213,12 @@ def test_what_subpulses_leave_in_the_mean_is_no_part_of_the_template():
         with_truth = methods.measure_jitter(data, template=envelope).per_pulse
         ratios.append(methods.measure_jitter(data).per_pulse.value / with_truth.value)
     assert ratios == pytest.approx(np.ones(6), abs=0.05)
+
+
+def test_the_mismatch_against_a_template_from_the_data_has_no_false_break():
+    slopes = []
+    for seed in range(8):
+        summary = fastjit.analyze(pulses(default_rng(seed), ONE, 512, noise=0.002), threads=1).summary
+        assert summary["mismatch_break"] is None
+        slopes.append(summary["mismatch_high_slope"]["value"])
+    assert np.mean(slopes) == pytest.approx(-1, abs=0.006)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fastjit.pulses.mean_pulse import MeanPulse
 from fastjit.pulses.pulses import Pulses
 from fastjit.results.estimate import Estimate, Unsupported
 from fastjit.studies.averaging.averages import FEWEST_AVERAGES, TimedAverages, time_averages
@@ -20,6 +21,7 @@ from fastjit.studies.toas.scatter import scatter_of
 
 _FAIR_SHARE = 0.9  # of the averages: if fewer can be timed they are the brightest, and their scatter follows no law
 _LEAST_MISMATCH_SPREAD = 0.01  # of its mean, so that noiseless data have an error bar
+_AVERAGES_FOR_SPREAD = 32  # fewer mismatches are too skewed to show their own spread, and borrow the last size's
 # The two orders are compared where the averages are long enough to show a correlation, and many enough to measure it.
 _RATIO_LEAST_ROWS = 4
 _RATIO_FEWEST_AVERAGES = 16
@@ -36,7 +38,8 @@ def scatter_against_averaging(pulses: Pulses, components: Decomposition) -> Swee
     fair = np.where(plain.used >= _FAIR_SHARE * total, 1, np.nan)
 
     scatter_law = fit_power_law(averaged, plain.scatter * fair, plain.scatter_error, plain.used)
-    mismatch_law = fit_power_law(averaged, plain.mismatch * fair, plain.mismatch_error, plain.used)
+    left = _share_left(pulses.mean, total)
+    mismatch_law = fit_power_law(averaged, plain.mismatch * fair / left, plain.mismatch_error / left, plain.used)
     return ScatterCurves(
         scatter_law=scatter_law,
         shuffled_law=fit_power_law(averaged, mixed.scatter * fair, mixed.scatter_error, mixed.used),
@@ -53,7 +56,7 @@ def scatter_against_averaging(pulses: Pulses, components: Decomposition) -> Swee
         toa_scatter_radiometer=plain.radiometer,
         mean_mismatch=plain.mismatch,
         mean_mismatch_error=plain.mismatch_error,
-        mean_mismatch_fit=mismatch_law.curve,
+        mean_mismatch_fit=mismatch_law.curve * left,
         mean_mismatch_shuffled=mixed.mismatch,
         mean_mismatch_radiometer=plain.noise_mismatch,
         in_order=in_order,
@@ -75,6 +78,7 @@ class _Statistics:
     @classmethod
     def of(cls, sizes: list[TimedAverages], least_snr: float) -> _Statistics:
         found = cls(np.zeros(len(sizes), np.int64), *np.full((6, len(sizes)), np.nan))
+        relative_spread = 0.0
         for index, size in enumerate(sizes):
             trusted = size.snr >= least_snr
             found.used[index] = trusted.sum()
@@ -84,10 +88,21 @@ class _Statistics:
             found.radiometer[index] = np.sqrt(np.mean(size.error[trusted] ** 2, dtype=np.float64))
             mismatch = size.mismatch[trusted].astype(np.float64)
             spread = max(mismatch.std(ddof=1), _LEAST_MISMATCH_SPREAD * mismatch.mean())
+            if len(mismatch) < _AVERAGES_FOR_SPREAD:
+                spread = max(spread, relative_spread * mismatch.mean())
+            elif mismatch.mean() > 0:
+                relative_spread = spread / mismatch.mean()
             found.mismatch[index] = mismatch.mean()
             found.mismatch_error[index] = spread / np.sqrt(len(mismatch))
             found.noise_mismatch[index] = size.noise_mismatch[trusted].mean(dtype=np.float64)
         return found
+
+
+def _share_left(mean: MeanPulse, averages: NDArray[np.int64]) -> Curve:
+    """(size,): of the mismatch, since a template made from the data shares one part in `averages` with each."""
+    if mean.template is None or not mean.template.is_from_data:
+        return np.ones(len(averages))
+    return 1 - 1 / np.maximum(averages, 2)
 
 
 def _shuffled_ratio(plain: _Statistics, mixed: _Statistics, fair: NDArray[np.bool_]) -> Estimate | Unsupported:
