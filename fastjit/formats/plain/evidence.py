@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 #: The height of a mean profile, in units of its own scatter, that noise does not reach.
 SEEN = 8.0
-_MAD_TO_SIGMA = 1.4826  # as in the reducers, whose import would load Numba
+_MAD_TO_SIGMA = 1.4826  # as in the reducers, whose import would load SciPy
 _HIGHEST = 1000.0  # data with no noise have no scatter, and count as this high
 _WINDOWS_A_TURN = 32  # a faint pulse is sought in windows of about the usual width
 _OFF_PULSE_SHARE = 8  # the lowest eighth of the turn is the baseline

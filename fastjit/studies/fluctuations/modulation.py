@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from fastjit.profiles.offpulse import OffPulse
 from fastjit.pulses.stretches import Stretch
 from fastjit.reducers.resampling import jackknife_error, leave_one_out
+from fastjit.reducers.sums import SEGMENTS
 
-_SEGMENTS = 32  # parts of the observation that are summed apart, so that leaving one out gives an error bar
 _FEWEST_SEGMENTS = 4
 _ROWS_AT_ONCE = 128  # their float64 copy stays in the cache
 _SEEN = 5.0  # σ by which a bin's mean must stand above zero, for a ratio to it to be stable
@@ -30,16 +30,16 @@ class Moments:
     @classmethod
     def of(cls, stretch: Stretch, mean_profile: NDArray[np.float64]) -> Moments:
         rows = len(stretch.row)
-        segment = stretch.row * min(_SEGMENTS, stretch.all_rows) // stretch.all_rows
-        first = np.zeros((_SEGMENTS, len(mean_profile)))
+        segment = stretch.segment
+        first = np.zeros((SEGMENTS, len(mean_profile)))
         second = np.zeros_like(first)
         starts = np.union1d(np.flatnonzero(np.diff(segment)) + 1, np.arange(0, rows, _ROWS_AT_ONCE))
         for start, stop in itertools.pairwise([*starts, rows]):
             residual = stretch.profiles[start:stop] - mean_profile
             first[segment[start]] += residual.sum(axis=0)
             second[segment[start]] += np.einsum("rb,rb->b", residual, residual)
-        count = np.bincount(segment, minlength=_SEGMENTS).astype(np.float64)
-        noise = np.bincount(segment, stretch.variance, _SEGMENTS).astype(np.float64)
+        count = np.bincount(segment, minlength=SEGMENTS).astype(np.float64)
+        noise = np.bincount(segment, stretch.variance, SEGMENTS).astype(np.float64)
         return cls(first, second, count, noise)
 
     def merge(self, other: Moments) -> Moments:

@@ -64,7 +64,7 @@ def measure_jitter(
         response=gain * _chromatic_response(pulses, band, frequency)[known],
         pulse_number=pulses.pulse_number[known],
     )
-    scale_error = _template_error(rows, components.scores[known], components.components, pulses)
+    scale_error = _template_error(rows, components.scores[known], components.components, pulses.mean, toas.filters)
     limit = large_n_limit(rows, pulses.pulses_per_row, _noise_error(pulses.mean), scale_error)
     per_pulse = limit.jitter if connection.veto is None else connection.veto
     return Jitter(
@@ -96,19 +96,21 @@ def _noise_error(mean: MeanPulse) -> float:
 
 
 def _template_error(
-    rows: FirstOrderToas, scores: NDArray[np.float32], components: NDArray[np.float64], pulses: Pulses
+    rows: FirstOrderToas,
+    scores: NDArray[np.float32],
+    components: NDArray[np.float64],
+    mean: MeanPulse,
+    filters: FirstOrderFilters,
 ) -> float:
     """The fractional error of the jitter's variance that comes from the noise in a template made from the data.
 
     That noise tilts the template's slope, and so changes how much of each variation is taken for a shift.
     """
-    mean = pulses.mean
     toa = rows.toa - rows.toa.mean()
     jitter_variance = toa.var() - rows.variance.mean()
     if mean.template is None or mean.template.passed is None or not jitter_variance > 0:
         return 0.0
     with_toa = (toa.astype(scores.dtype) @ scores / len(toa)) @ components  # the change of shape that goes with it
-    filters = FirstOrderFilters.of(mean, pulses.sums)
     spectrum = np.fft.rfft(shifted(with_toa, derivative=1)) * mean.template.passed
     tilt = np.linalg.norm(np.fft.irfft(spectrum, len(with_toa)))
     per_slope = np.linalg.norm(filters.toa) / np.linalg.norm(shifted(mean.shape, derivative=1))

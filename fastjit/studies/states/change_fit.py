@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastjit.reducers.tiny import TINY
 from fastjit.results.estimate import Estimate
 from fastjit.studies.states.change_search import Blocks, explained_by_onset, exponential
-from fastjit.studies.states.regression import TINY, regress
+from fastjit.studies.states.regression import regress
 from fastjit.studies.states.shape_series import ShapeSeries
 
 _ONSET_VARIANCE_FACTOR = 1.5  # an onset rests on a few rows, whose jitter is far from Gaussian

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.studies.states.regression import TINY, lagged_sums, regress, unexplained
+from fastjit.reducers.tiny import TINY
+from fastjit.studies.states.regression import lagged_sums, regress, unexplained
 from fastjit.studies.states.shape_series import ShapeSeries
 
 SHORTEST_DECAY = 3.0  #: rows; anything briefer is a bad row or two

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.studies.states.regression import TINY, mean_of_neighbours, normal_scores, unexplained
+from fastjit.reducers.tiny import TINY
+from fastjit.studies.states.regression import mean_of_neighbours, normal_scores, unexplained
 from fastjit.studies.states.shape_series import ShapeSeries
 
 _LEAST_BLOCK_ROWS = 4  # nearby products share factors, so shorter blocks are far from independent

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastjit.reducers.resampling import MAD_TO_SIGMA
-from fastjit.studies.states.regression import TINY
+from fastjit.reducers.tiny import TINY
 
 _POOLED_ROWS = 32
 _HARMLESS_SCATTER = 0.07  # of the log errors, as from 100 off-pulse bins

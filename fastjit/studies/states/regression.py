@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-TINY = 1e-300  #: keeps 0 / 0 from being NaN
+from fastjit.reducers.tiny import TINY
+
 _LAGS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128])
 _LAGS_IN_SERIES = 16  # the longest lag must fit into a series so often, or its coefficient is mostly noise
 _NEIGHBOURS = 12  # on each side, for a local mean: enough to average the jitter, and fewer than a scintle

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastjit.studies.states.regression import TINY, mean_of_neighbours
+from fastjit.reducers.tiny import TINY
+from fastjit.studies.states.regression import mean_of_neighbours
 
 _CHUNK = 1 << 16  # rows that are held in double precision at once
 _LEAST_BRIGHTNESS = 0.1  # of the rms: a fainter pulse counts for less, or deep fades would have a shape of their own

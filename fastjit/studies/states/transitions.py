@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fastjit.reducers.tiny import TINY
 from fastjit.studies.states.emission import NULL, PULSE
 from fastjit.studies.states.markov import Spacing
 from fastjit.studies.states.mode_labels import Modes
 from fastjit.studies.states.nulls import Nulls
-from fastjit.studies.states.regression import TINY
 
 _SEEN = 0.5  # an expected count that rounds to 1
 

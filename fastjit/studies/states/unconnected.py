@@ -16,8 +16,8 @@ from fastjit.profiles.offpulse import feature_width, find_off_pulse
 from fastjit.profiles.toa import MIN_SNR, fit_toas
 from fastjit.pulses.drift import centre_of
 from fastjit.pulses.pulses import with_zapped
+from fastjit.reducers.tiny import TINY
 from fastjit.studies.states.classify import MeasuredRows
-from fastjit.studies.states.regression import TINY
 from fastjit.studies.states.shape_scores import ShapeScores
 
 MOST_SAMPLES = 1 << 22  #: that are held at once to be aligned; thousands of epochs fit

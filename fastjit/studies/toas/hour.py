@@ -4,9 +4,8 @@ import dataclasses
 import math
 
 from fastjit.formats.core.observation import Observation
+from fastjit.model.expected import HOUR
 from fastjit.results.estimate import Estimate, Kind, Unsupported
-
-_HOUR = 3600
 
 
 def in_one_hour(per_pulse: Estimate | Unsupported, observation: Observation) -> Estimate | Unsupported:
@@ -15,7 +14,7 @@ def in_one_hour(per_pulse: Estimate | Unsupported, observation: Observation) -> 
         return per_pulse
     if observation.period is None:
         return Unsupported("the period is not known; give --period")
-    factor = observation.header.gate * observation.period * math.sqrt(observation.period / _HOUR)
+    factor = observation.header.gate * observation.period * math.sqrt(observation.period / HOUR)
     if isinstance(per_pulse, Estimate):
         return per_pulse.scaled(factor)
     limit = per_pulse.upper_limit and per_pulse.upper_limit * factor

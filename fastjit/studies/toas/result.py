@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from fastjit.results.declarations import Shown, value, variable
 from fastjit.results.result import Result
 from fastjit.results.units import CYCLES, INPUT, NONE
+from fastjit.studies.toas.first_order import FirstOrderFilters
 
 Column = NDArray[np.float64]
 
@@ -54,3 +55,4 @@ class PulseToas(Result, title="Each row"):
     )
 
     trusted: NDArray[np.bool_]  #: (row,): whether its S/N is high enough that the TOA did not lock on to noise
+    filters: FirstOrderFilters  #: that gave the brightnesses and the first-order TOAs

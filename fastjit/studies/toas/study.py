@@ -58,6 +58,7 @@ def time_rows(pulses: Pulses) -> Sweeping[PulseToas]:
             "they may have locked on to noise, and statistics set them aside."
         )
     return PulseToas(
+        filters=filters,
         median_snr=_median(fits.snr),
         trusted_count=int(trusted.sum()),
         residual_rms=float(residual[trusted].std(ddof=1)) if trusted.sum() > 2 else None,
